@@ -1,0 +1,32 @@
+"""Compiled kernels, and running them side by side.
+
+A kernel is single-threaded and releases the interpreter's lock. Threads each take whole,
+independent pieces of work, so a result never depends on how many there are.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code on disk if there is a place for it."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**options)(function))
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Iterator[Result]:
+    """Like `map`, in order, on several threads."""
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(function, items)

@@ -1,0 +1,65 @@
+"""Many curves in one array."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bidsapp.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Fibers:
+    """Curves laid end to end: `points` (n, 3) in RAS+ mm, and each curve's number of points."""
+
+    points: Floats
+    counts: Integers
+
+    @classmethod
+    def from_lines(cls, lines: Sequence[Floats]) -> "Fibers":
+        points = np.concatenate([np.empty((0, 3)), *lines])
+        return cls(points, np.array([len(line) for line in lines], np.int64))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __iter__(self) -> Iterator[Floats]:
+        for stop, count in zip(np.cumsum(self.counts), self.counts, strict=True):
+            yield self.points[stop - count : stop]
+
+    @cached_property
+    def owners(self) -> Integers:
+        """The index of the fibre that each point belongs to."""
+        return np.repeat(np.arange(len(self)), self.counts)
+
+    def select(self, indices: Integers) -> "Fibers":
+        """The fibres with these indices, in that order."""
+        counts = self.counts[indices]
+        shift = np.cumsum(self.counts)[indices] - np.cumsum(counts)
+        return Fibers(self.points[np.arange(counts.sum()) + np.repeat(shift, counts)], counts)
+
+    def pieces(self, max_length_mm: float) -> "Pieces":
+        """Cut every fibre into short straight pieces, to integrate along it."""
+        joined = self.owners[:-1] == self.owners[1:]
+        starts, steps = self.points[:-1][joined], np.diff(self.points, axis=0)[joined]
+        # The rounding keeps a step of exactly two pieces from becoming three.
+        cuts = np.ceil(np.round(np.linalg.norm(steps, axis=1) / max_length_mm, 3)).astype(int)
+        segment = np.repeat(np.arange(len(cuts)), cuts)
+        position = np.arange(len(segment)) - (np.cumsum(cuts) - cuts)[segment] + 0.5
+        vectors = steps[segment] / cuts[segment, None]
+        midpoints = starts[segment] + position[:, None] * vectors
+        return Pieces(midpoints, vectors, self.owners[:-1][joined][segment])
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Straight pieces of fibres: middle (n, 3), start-to-end vector (n, 3) and fibre index."""
+
+    midpoints: Floats
+    vectors: Floats
+    owners: Integers
+
+    @property
+    def lengths(self) -> Floats:
+        return np.linalg.norm(self.vectors, axis=1)

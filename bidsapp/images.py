@@ -1,0 +1,158 @@
+"""Voxel grids and the images on them. World coordinates are RAS+ millimetres."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from bidsapp.arrays import Booleans, Floats, Integers
+from bidsapp.compiled import kernel
+
+SIGMA_PER_FWHM = 1 / np.sqrt(8 * np.log(2))
+
+
+def apply_affine(affine: Floats, points: NDArray[Any]) -> Floats:
+    """Carry points (..., 3) through a 4 x 4 matrix."""
+    return points @ affine[:3, :3].T + affine[:3, 3]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A box of voxels. `affine` maps a voxel's index to the world position of its centre."""
+
+    shape: tuple[int, ...]
+    affine: Floats
+
+    @cached_property
+    def inverse_affine(self) -> Floats:
+        return np.linalg.inv(self.affine)
+
+    @cached_property
+    def voxel_size(self) -> Floats:
+        """The three edges of a voxel, in mm."""
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    @property
+    def voxel_volume(self) -> float:
+        """In cubic mm."""
+        return float(abs(np.linalg.det(self.affine[:3, :3])))
+
+    def to_world(self, voxels: NDArray[Any]) -> Floats:
+        return apply_affine(self.affine, voxels)
+
+    def to_voxels(self, points: Floats) -> Floats:
+        return apply_affine(self.inverse_affine, points)
+
+    def centers(self) -> Floats:
+        """The world position of every voxel, (*shape, 3)."""
+        return self.to_world(np.moveaxis(np.indices(self.shape), 0, -1))
+
+    def locate(self, points: Floats) -> Integers:
+        """The flat index of the voxel that holds each point, or -1 outside the grid."""
+        voxels = np.floor(self.to_voxels(points) + 0.5).astype(np.int64)
+        inside = ((voxels >= 0) & (voxels < self.shape)).all(axis=-1)
+        strides = np.array([self.shape[1] * self.shape[2], self.shape[2], 1])
+        return np.where(inside, voxels @ strides, -1)
+
+    def coverage(self, points: Floats, ramp_mm: float) -> Floats:
+        """Zero for points outside the grid, rising to one at `ramp_mm` inside its faces."""
+        voxels = self.to_voxels(points)
+        depth = np.minimum(voxels + 0.5, np.array(self.shape) - 0.5 - voxels) * self.voxel_size
+        return np.clip(np.minimum.reduce(depth.T.copy()).T / ramp_mm, 0, 1)
+
+    def cropped(self, box: tuple[slice, ...]) -> "Grid":
+        affine = self.affine.copy()
+        affine[:3, 3] = self.to_world(np.array([side.start for side in box]))
+        return Grid(tuple(side.stop - side.start for side in box), affine)
+
+    def with_spacing(self, spacing_mm: float) -> "Grid":
+        """A grid of cubic voxels with the same axes and centre, which covers this one."""
+        ratio = spacing_mm / self.voxel_size
+        extent = np.array(self.shape) - 1
+        steps = np.ceil(np.round(extent / ratio, 3))
+        new_to_old = np.diag([*ratio, 1.0])
+        new_to_old[:3, 3] = (extent - steps * ratio) / 2
+        return Grid(tuple(int(n) + 1 for n in steps), self.affine @ new_to_old)
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Values on a grid: one to a voxel, or a vector on a fourth axis."""
+
+    data: NDArray[Any]
+    grid: Grid
+
+    def sample(self, points: Floats, *, extend: bool = False) -> Floats:
+        """Interpolate linearly at points (..., 3).
+
+        Beyond the faces of its outermost voxels the image is zero or, with `extend`, keeps
+        their values.
+        """
+        voxels = self.grid.to_voxels(np.asarray(points, float)).reshape(-1, 3)
+        values = _interpolate(self._channels, voxels, extend)
+        return values.reshape(points.shape[:-1] + self.data.shape[3:])
+
+    @cached_property
+    def _channels(self) -> NDArray[np.float32]:
+        """The data in the one form that the compiled interpolation takes."""
+        return np.require(self.data.reshape(*self.grid.shape, -1), np.float32, ["C", "W"])
+
+    def lookup(self, points: Floats) -> NDArray[Any]:
+        """The value of the voxel that holds each point; zero outside the grid."""
+        index = self.grid.locate(points)
+        values = self.data.reshape(-1, *self.data.shape[3:])[index]
+        values[index < 0] = 0
+        return values
+
+    def smoothed(self, fwhm_mm: float) -> "Image":
+        """Blur with a Gaussian that is equally wide along every world axis."""
+        sigma = fwhm_mm * SIGMA_PER_FWHM / self.grid.voxel_size
+        blurred = ndimage.gaussian_filter(self.data.astype(np.float32), sigma, axes=(0, 1, 2))
+        return Image(blurred, self.grid)
+
+    def resampled(self, grid: Grid) -> "Image":
+        return Image(self.sample(grid.centers()).astype(np.float32), grid)
+
+    def cropped(self, box: tuple[slice, ...]) -> "Image":
+        return Image(self.data[box], self.grid.cropped(box))
+
+
+def bounding_box(mask: Booleans, margin: int = 0) -> tuple[slice, ...]:
+    """The smallest box around a mask that is not empty, widened by `margin` voxels."""
+    (box,) = ndimage.find_objects(mask.astype(np.uint8))
+    return tuple(
+        slice(max(side.start - margin, 0), min(side.stop + margin, size))
+        for side, size in zip(box, mask.shape, strict=True)
+    )
+
+
+def unmask(values: NDArray[Any], mask: Booleans) -> NDArray[np.float32]:
+    """Lay the rows of `values` back into the voxels of a mask, with zeros around them."""
+    volume = np.zeros(mask.shape + values.shape[1:], np.float32)
+    volume[mask] = values
+    return volume
+
+
+@kernel
+def _interpolate(data: Floats, voxels: Floats, extend: bool) -> Floats:
+    nx, ny, nz, channels = data.shape
+    values = np.zeros((len(voxels), channels))
+    for n in range(len(voxels)):
+        x, y, z = voxels[n, 0], voxels[n, 1], voxels[n, 2]
+        inside = -0.5 <= x < nx - 0.5 and -0.5 <= y < ny - 0.5 and -0.5 <= z < nz - 0.5
+        if not (inside or (extend and np.isfinite(x + y + z))):
+            continue
+        x, y, z = min(max(x, 0), nx - 1), min(max(y, 0), ny - 1), min(max(z, 0), nz - 1)
+        i, j, k = int(x), int(y), int(z)
+        u, v, w = x - i, y - j, z - k
+        i1, j1, k1 = min(i + 1, nx - 1), min(j + 1, ny - 1), min(k + 1, nz - 1)
+        for c in range(channels):
+            near = (1 - v) * ((1 - w) * data[i, j, k, c] + w * data[i, j, k1, c])
+            near += v * ((1 - w) * data[i, j1, k, c] + w * data[i, j1, k1, c])
+            far = (1 - v) * ((1 - w) * data[i1, j, k, c] + w * data[i1, j, k1, c])
+            far += v * ((1 - w) * data[i1, j1, k, c] + w * data[i1, j1, k1, c])
+            values[n, c] = (1 - u) * near + u * far
+    return values

@@ -1,0 +1,10 @@
+"""Where the packaged files are: inside the wheel, or beside the package in a checkout."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+_ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
+
+PACKAGED_ATLAS = _ROOT / "atlases" / "JHU"
+REPORT_TEMPLATES = _ROOT / "templates"
+VERSION = (_ROOT / "version").read_text(encoding="ascii").strip()

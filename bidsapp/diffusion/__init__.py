@@ -1,0 +1,1 @@
+"""From the diffusion signal to a brain mask, tensors and orientation distributions."""

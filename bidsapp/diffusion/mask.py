@@ -1,0 +1,104 @@
+"""The brain mask.
+
+In the mean diffusion-weighted image the brain is bright and the scalp, eyes and fluid are
+dark. But many-channel coils make the centre of the head as dark as the scalp, so no single
+threshold finds the brain. Each voxel is compared instead with the brain around it, and the
+mask grows inwards from the bright cortex.
+"""
+
+import numpy as np
+from dipy.segment.threshold import otsu
+from scipy import ndimage
+
+from bidsapp.arrays import Booleans, Floats
+from bidsapp.diffusion.scan import Scan
+from bidsapp.errors import BadDataError
+from bidsapp.images import Image
+
+# Quiets noise without closing the dark gap between brain and scalp.
+DENOISING_FWHM_MM = 3.0
+# A coil's sensitivity changes over centimetres, anatomy over millimetres.
+SENSITIVITY_FWHM_MM = 25.0
+# The brain's edge is where the signal has fallen to this share of the nearby brain's.
+EDGE_SHARE = 0.5
+# Bone and muscle are darker than this share of the nearby brain at b0; white matter is not.
+B0_SHARE = 0.3
+GROWTH_ROUNDS = 4
+# Cuts bridges to the scalp and the optic nerves, but not the brainstem.
+BRIDGE_RADIUS_MM = 4.0
+# Closes sulci and cisterns, which are dark but lie within the brain.
+SULCUS_RADIUS_MM = 6.0
+CORTEX_FA = 0.15
+
+
+def brain_mask(scan: Scan) -> Booleans:
+    """Find the voxels of the brain, ventricles included."""
+    spacing = scan.grid.voxel_size
+    b0 = scan.mean_of(scan.gradients.is_b0)
+    unweighted = Image(b0, scan.grid).smoothed(DENOISING_FWHM_MM)
+    weighted = Image(scan.mean_of(scan.gradients.shells()[0]), scan.grid)
+    weighted = weighted.smoothed(DENOISING_FWHM_MM)
+
+    # The cap keeps a few very bright voxels near the coil from setting the threshold.
+    capped = np.minimum(weighted.data, np.percentile(weighted.data, 99))
+    mask = _main_body(capped > (otsu(capped) if np.ptp(capped) else np.inf), spacing)
+    for _ in range(GROWTH_ROUNDS):
+        bright = weighted.data > EDGE_SHARE * _nearby_mean(weighted, mask)
+        bright &= unweighted.data > B0_SHARE * _nearby_mean(unweighted, mask)
+        mask = _main_body(bright, spacing)
+    return _fill_holes(_close_sulci(mask, spacing)) & (b0 > 0)
+
+
+def without_rim(fa: Image, mask: Booleans) -> Image:
+    """Cap FA in the mask's outermost voxels, where bright noise would pass for white matter."""
+    rim = mask & ~ndimage.binary_erosion(mask, border_value=1)
+    return Image(np.where(rim, np.minimum(fa.data, CORTEX_FA), fa.data), fa.grid)
+
+
+def _nearby_mean(image: Image, mask: Booleans) -> Floats:
+    """The mean of the masked voxels near each voxel; infinite where there are none."""
+    stacked = Image(np.stack([image.data * mask, mask], axis=-1), image.grid)
+    total, weight = np.moveaxis(stacked.smoothed(SENSITIVITY_FWHM_MM).data, -1, 0)
+    return np.divide(total, weight, out=np.full_like(total, np.inf), where=weight > 0.01)
+
+
+def _main_body(mask: Booleans, spacing: Floats) -> Booleans:
+    """The largest piece that is left once thin bridges are cut."""
+    pieces, count = ndimage.label(_erode(mask, BRIDGE_RADIUS_MM, spacing))
+    if not count:
+        raise BadDataError(
+            "No brain was found: the diffusion-weighted volumes hold no bright, solid body.\n"
+            "Open the image and check that it is a diffusion series of a head."
+        )
+    largest = pieces == np.bincount(pieces.ravel())[1:].argmax() + 1
+    return _dilate(largest, BRIDGE_RADIUS_MM, spacing)
+
+
+def _close_sulci(mask: Booleans, spacing: Floats) -> Booleans:
+    margin = int(SULCUS_RADIUS_MM / spacing.min()) + 1
+    widened = _dilate(np.pad(mask, margin, mode="edge"), SULCUS_RADIUS_MM, spacing)
+    return _erode(widened, SULCUS_RADIUS_MM, spacing)[(slice(margin, -margin),) * 3]
+
+
+def _fill_holes(mask: Booleans) -> Booleans:
+    """Fill what any one slice encloses, so that ventricles cut by the image's edge fill too."""
+    for axis in range(3):
+        in_plane = np.expand_dims(ndimage.generate_binary_structure(2, 1), axis)
+        in_plane = np.pad(in_plane, [(1, 1) if a == axis else (0, 0) for a in range(3)])
+        mask = ndimage.binary_fill_holes(mask, in_plane)
+    return mask
+
+
+def _erode(mask: Booleans, radius_mm: float, spacing: Floats) -> Booleans:
+    return ndimage.binary_erosion(mask, _ball(radius_mm, spacing), border_value=1)
+
+
+def _dilate(mask: Booleans, radius_mm: float, spacing: Floats) -> Booleans:
+    return ndimage.binary_dilation(mask, _ball(radius_mm, spacing))
+
+
+def _ball(radius_mm: float, spacing: Floats) -> Booleans:
+    # A header's rounding must not decide whether a voxel at exactly the radius is in.
+    radius_mm += 0.01
+    offsets = np.ix_(*(np.arange(-(radius_mm // s), radius_mm // s + 1) * s for s in spacing))
+    return sum(offset**2 for offset in offsets) <= radius_mm**2

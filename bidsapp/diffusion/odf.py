@@ -1,0 +1,81 @@
+"""The constant-solid-angle orientation distribution function (Aganj et al. 2010)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bidsapp.arrays import Booleans, Floats, Integers
+from bidsapp.diffusion.scan import Gradients, Scan
+from bidsapp.images import Grid, Image, unmask
+
+# Laplace-Beltrami regularisation, at the value of Descoteaux et al. 2007.
+SMOOTHNESS = 0.006
+# log(-log E) diverges as the attenuation E nears 0 or 1.
+ATTENUATION_MARGIN = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class OdfField:
+    """Spherical harmonic coefficients (voxels of `mask`, harmonics), in world axes."""
+
+    coefficients: Floats
+    order: int
+    mask: Booleans
+    grid: Grid
+
+    def gfa(self) -> Image:
+        """Generalised FA: the ODF's standard deviation over its root mean square."""
+        power = self.coefficients**2
+        gfa = np.sqrt(power[:, 1:].sum(axis=1) / power.sum(axis=1))
+        return Image(unmask(gfa, self.mask), self.grid)
+
+
+def fit_odf(scan: Scan, mask: Booleans) -> OdfField:
+    """Estimate the ODF of every voxel from one shell (Prasad et al. 2014, eq. 2).
+
+    In spherical harmonics of degree l, the Laplace-Beltrami operator multiplies by
+    -l(l + 1) and the Funk-Radon transform by 2 pi P_l(0).
+    """
+    shell = odf_shell(scan.gradients)
+    order = harmonic_order(scan.gradients.count_directions(shell))
+    basis = harmonics(scan.gradients.directions[shell], order)
+    degrees, _ = _indices(order)
+    laplacian = -degrees * (degrees + 1.0)
+    fit = np.linalg.solve(basis.T @ basis + SMOOTHNESS * np.diag(laplacian**2), basis.T)
+    funk_radon = 2 * np.pi * special.eval_legendre(degrees, 0)
+    to_odf = (funk_radon * laplacian / (16 * np.pi**2))[:, None] * fit
+
+    b0 = np.maximum(scan.mean_of(scan.gradients.is_b0)[mask], np.float32(1e-12))
+    attenuation = scan.signal[mask][:, shell] / b0[:, None]
+    np.clip(attenuation, ATTENUATION_MARGIN, 1 - ATTENUATION_MARGIN, out=attenuation)
+    coefficients = np.log(-np.log(attenuation)) @ to_odf.T
+    coefficients[:, 0] = 1 / np.sqrt(4 * np.pi)
+    return OdfField(coefficients, order, mask, scan.grid)
+
+
+def odf_shell(gradients: Gradients) -> Booleans:
+    """The shell with the most directions; of equals, the one with the highest b."""
+    return max(reversed(gradients.shells()), key=gradients.count_directions)
+
+
+def harmonic_order(directions: int) -> int:
+    """The order that this many directions support.
+
+    Order 4, the lowest that shows a crossing, has 15 coefficients. Order 6 has 28, but the
+    estimator amplifies their noise, so it waits for the 45 directions of a HARDI protocol.
+    """
+    return 2 if directions < 15 else 4 if directions < 45 else 6
+
+
+def harmonics(directions: Floats, order: int) -> Floats:
+    """Real, even, orthonormal spherical harmonics at unit directions: (directions, harmonics)."""
+    degrees, orders = _indices(order)
+    x, y, z = directions.T[:, :, None]
+    values = special.sph_harm_y(degrees, abs(orders), np.arccos(z.clip(-1, 1)), np.arctan2(y, x))
+    return np.where(orders < 0, values.imag, values.real) * np.where(orders, np.sqrt(2), 1)
+
+
+def _indices(order: int) -> Integers:
+    """The degree l and the order m of each harmonic, (2, harmonics)."""
+    return np.array([(n, m) for n in range(0, order + 1, 2) for m in range(-n, n + 1)]).T

@@ -1,0 +1,51 @@
+"""A diffusion scan in memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.arrays import Booleans, Floats
+from bidsapp.images import Grid
+
+# Scanners write an unweighted volume as 0, 0.001, 5 or 10 s/mm^2.
+B0_THRESHOLD = 50.0
+# b-values jitter within a shell; a larger gap than this (s/mm^2) starts the next shell.
+SHELL_GAP = 100.0
+# Two gradients closer than about one degree measure the same direction.
+SAME_DIRECTION_COSINE = 0.9998
+
+
+@dataclass(frozen=True, eq=False)
+class Gradients:
+    """b-values (n,) in s/mm^2, and unit directions (n, 3) in world axes; zero for a b0."""
+
+    bvals: Floats
+    directions: Floats
+
+    @property
+    def is_b0(self) -> Booleans:
+        return self.bvals <= B0_THRESHOLD
+
+    def shells(self) -> list[Booleans]:
+        """The volumes of each diffusion-weighted shell, lowest b first."""
+        weighted = np.sort(self.bvals[~self.is_b0])
+        groups = np.split(weighted, np.flatnonzero(np.diff(weighted) > SHELL_GAP) + 1)
+        return [(self.bvals >= g[0]) & (self.bvals <= g[-1]) for g in groups if len(g)]
+
+    def count_directions(self, volumes: Booleans) -> int:
+        """How many different axes these volumes measure."""
+        directions = self.directions[volumes & ~self.is_b0]
+        repeats = np.triu(np.abs(directions @ directions.T) > SAME_DIRECTION_COSINE, k=1)
+        return int((~repeats.any(axis=0)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The signal (x, y, z, n) with its grid and gradients."""
+
+    signal: Floats
+    grid: Grid
+    gradients: Gradients
+
+    def mean_of(self, volumes: Booleans) -> Floats:
+        return self.signal @ (volumes / volumes.sum()).astype(np.float32)

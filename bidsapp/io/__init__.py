@@ -1,0 +1,1 @@
+"""Reading and writing files. Geometry is converted to RAS+ millimetres here, once."""

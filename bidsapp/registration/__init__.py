@@ -1,0 +1,1 @@
+"""Transforms between a scan and the template."""

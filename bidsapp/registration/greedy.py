@@ -1,0 +1,88 @@
+"""The two calls into the greedy library, with its conventions hidden.
+
+Both take two images on one grid, and return a transform that maps points of the fixed image to
+points of the moving one. Only the `covered` voxels are compared, by local correlation.
+`iterations` lists the rounds at each resolution, coarsest first: "100x50".
+"""
+
+import ctypes
+import io
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import SimpleITK
+from picsl_greedy import Greedy3D
+
+from bidsapp.arrays import Booleans, Floats
+from bidsapp.images import Image
+
+# ITK's world is LPS+. Greedy's images and warps follow it; its matrices are RAS+.
+RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
+# Greedy jitters samples and adds faint noise. One fixed seed makes a scan's registration the
+# same in every run; zero would mean "random".
+COMMON_OPTIONS = "-seed 1 -V 0 -i fixed moving -gm covered -m NCC 2x2x2 -o result"
+
+
+def fit_affine(fixed: Image, moving: Image, covered: Booleans, *, iterations: str) -> Floats:
+    """The 4 x 4 matrix between two roughly aligned images."""
+    # One thread: the metric is a sum over voxels, whose rounding depends on how it is split.
+    return np.array(_run(f"-a -dof 12 -n {iterations} -threads 1", fixed, moving, covered))
+
+
+def fit_displacement(
+    fixed: Image,
+    moving: Image,
+    covered: Booleans,
+    *,
+    iterations: str,
+    step_sigma_mm: float,
+    field_sigma_mm: float,
+    threads: int,
+) -> Image:
+    """A smooth displacement field (RAS+ mm); the sigmas smooth each update and the whole."""
+    # Given in voxels, the smoothing grows with the voxels of the coarser levels.
+    step, field = np.array([step_sigma_mm, field_sigma_mm]) / fixed.grid.voxel_size.mean()
+    options = f"-n {iterations} -s {step}vox {field}vox -e 0.5 -wp 0 -threads {threads}"
+    warp = _run(options, fixed, moving, covered)
+    vectors = SimpleITK.GetArrayFromImage(warp).transpose(2, 1, 0, 3) * RAS_TO_LPS
+    return Image(vectors, fixed.grid)
+
+
+def _run(options: str, fixed: Image, moving: Image, covered: Booleans) -> Any:
+    images = {"fixed": fixed, "moving": moving, "covered": Image(covered, fixed.grid)}
+    inputs = {name: _to_itk(image) for name, image in images.items()}
+    greedy, log = Greedy3D(), io.StringIO()
+    with _without_native_output():
+        greedy.execute(f"{COMMON_OPTIONS} {options}", out=log, err=log, result=None, **inputs)
+    return greedy["result"]
+
+
+def _to_itk(image: Image) -> SimpleITK.Image:
+    itk = SimpleITK.GetImageFromArray(image.data.T.astype(np.float64))
+    lps = RAS_TO_LPS[:, None] * image.grid.affine[:3]
+    itk.SetSpacing(image.grid.voxel_size.tolist())
+    itk.SetDirection((lps[:, :3] / image.grid.voxel_size).ravel().tolist())
+    itk.SetOrigin(lps[:, 3].tolist())
+    return itk
+
+
+@contextmanager
+def _without_native_output() -> Iterator[None]:
+    """Discard what C++ prints, which greedy does even when told to be quiet."""
+    sys.stdout.flush()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    sink = os.open(os.devnull, os.O_WRONLY)
+    try:
+        for descriptor in saved:
+            os.dup2(sink, descriptor)
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        for descriptor, copy in saved.items():
+            os.dup2(copy, descriptor)
+            os.close(copy)
+        os.close(sink)

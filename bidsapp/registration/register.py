@@ -1,0 +1,72 @@
+"""Registering a scan's FA to the template."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.arrays import Booleans, Floats
+from bidsapp.images import Grid, Image, apply_affine
+from bidsapp.registration.greedy import fit_affine, fit_displacement
+from bidsapp.registration.pose import correlation, find_pose
+from bidsapp.registration.transforms import Warp
+
+AFFINE_SPACING_MM = 4.0
+AFFINE_ITERATIONS = "40x20"
+WARP_SPACING_MM = 2.0
+WARP_ITERATIONS = "60x40x15"
+WARP_STEP_SIGMA_MM = 4.0
+WARP_FIELD_SIGMA_MM = 1.4
+# Template voxels above this FA count as brain when the match is scored.
+BRAIN_FA = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Registration:
+    """The transform of points both ways, and how well FA matches the template under it."""
+
+    template_to_scan: Warp
+    correlation: float
+
+    def scan_to_template(self, points: Floats) -> Floats:
+        return self.template_to_scan.inverse(points)
+
+
+def register(fa: Image, template: Image, *, threads: int = 1) -> Registration:
+    """Find the head's pose, then an affine transform, then a smooth deformation.
+
+    Parts of the template beyond the scan's field of view are left out of every comparison.
+    """
+    fine = _shrink(template, template.grid.with_spacing(WARP_SPACING_MM))
+    coarse = _shrink(fine, template.grid.with_spacing(AFFINE_SPACING_MM))
+
+    pose = find_pose(fa, fine)
+    moved, covered = _move(fa.smoothed(AFFINE_SPACING_MM), pose, coarse.grid)
+    affine = pose @ fit_affine(coarse, moved, covered, iterations=AFFINE_ITERATIONS)
+
+    moved, covered = _move(fa, affine, fine.grid)
+    displacement = fit_displacement(
+        fine,
+        moved,
+        covered,
+        iterations=WARP_ITERATIONS,
+        step_sigma_mm=WARP_STEP_SIGMA_MM,
+        field_sigma_mm=WARP_FIELD_SIGMA_MM,
+        threads=threads,
+    )
+    warp = Warp(affine, displacement)
+    brain = fine.data > BRAIN_FA
+    points = warp(fine.grid.centers()[brain])
+    weights = (fa.grid.locate(points) >= 0).astype(float)
+    return Registration(warp, correlation(fa.sample(points), fine.data[brain], weights))
+
+
+def _shrink(image: Image, grid: Grid) -> Image:
+    """Resample on larger voxels, blurring first so that thin bundles do not alias."""
+    extra = grid.voxel_size.mean() ** 2 - image.grid.voxel_size.mean() ** 2
+    return image.smoothed(np.sqrt(max(extra, 0))).resampled(grid)
+
+
+def _move(fa: Image, affine: Floats, grid: Grid) -> tuple[Image, Booleans]:
+    """The scan on a template grid, and the voxels of it that the scan covers."""
+    points = apply_affine(affine, grid.centers())
+    return Image(fa.sample(points, extend=True), grid), fa.grid.locate(points) >= 0

@@ -1,0 +1,43 @@
+"""Transforms of points between two spaces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.arrays import Floats
+from bidsapp.images import Grid, Image, apply_affine
+
+# Each round of inversion shrinks the error by a factor that depends on the local stretch.
+INVERSION_ROUNDS = 50
+INVERSION_TOLERANCE_MM = 0.01
+# A full step would overshoot where the warp stretches space to more than twice its size.
+INVERSION_DAMPING = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """Maps a point x to `affine @ (x + displacement(x))`, all in RAS+ mm."""
+
+    affine: Floats
+    displacement: Image
+
+    def __call__(self, points: Floats) -> Floats:
+        return apply_affine(self.affine, points + self.displacement.sample(points, extend=True))
+
+    def inverse(self, points: Floats) -> Floats:
+        """The points that the warp maps to these, by fixed-point iteration."""
+        targets = apply_affine(np.linalg.inv(self.affine), points).reshape(-1, 3)
+        found = targets - self.displacement.sample(targets, extend=True)
+        active = np.arange(len(targets))
+        for _ in range(INVERSION_ROUNDS):
+            guess = found[active]
+            error = guess + self.displacement.sample(guess, extend=True) - targets[active]
+            found[active] = guess - INVERSION_DAMPING * error
+            active = active[np.abs(error).max(axis=1) > INVERSION_TOLERANCE_MM]
+            if not len(active):
+                break
+        return found.reshape(points.shape)
+
+    def pull(self, image: Image, grid: Grid) -> Image:
+        """Resample an image of the warp's target space on a grid of its source space."""
+        return Image(image.sample(self(grid.centers())).astype(np.float32), grid)

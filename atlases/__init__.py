@@ -1,0 +1,1 @@
+"""The script that builds the packaged atlas: `python -m atlases.build`."""

@@ -1,0 +1,1 @@
+"""Reducing a bundle to its maximum density path, and measuring along it."""

@@ -1,0 +1,69 @@
+"""The search over a curve's six coefficients: a wide cloud, then tighter ones around the best."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+from scipy.stats import qmc
+
+from bidsapp.arrays import Floats
+
+Scorer = Callable[[NDArray[np.float32]], tuple[Floats, NDArray[np.int32]]]
+
+# The largest coefficients, in turns, for each angle: any start in the hemisphere; a radius of
+# curvature down to 13 mm at the seed; a curvature that changes by as much within 40 mm.
+LIMITS = np.array([0.25, 0.5, 0.25] * 2, np.float32)
+# The first cloud. Most of its curves start near the ODF's peak and bend gently.
+FIRST_CURVES = 4096
+SPREAD = np.array([0.1, 0.16, 0.08] * 2)
+# Each refinement: how many of the best curves go on, how many variants each gets, and the
+# spread of the variants as a share of SPREAD.
+REFINEMENTS = ((64, 8, 0.35), (32, 16, 0.22), (16, 16, 0.14), (4, 32, 0.08), (2, 64, 0.04))
+# Correlations among an angle's three coefficients. Where one term offsets the next, the far
+# end of one side stays in its bundle while the rest of the curve moves.
+FIRST_CORRELATION = np.array([[1, 0, 0], [0, 1, -0.8], [0, -0.8, 1]])
+VARIANT_CORRELATION = np.array([[1.05, -0.7, 0.3], [-0.7, 1.05, -0.8], [0.3, -0.8, 1.05]])
+
+
+class Winner(NamedTuple):
+    """A curve's coefficients, its score, and its steps behind and ahead of the seed."""
+
+    curve: Floats
+    score: float
+    steps: NDArray[np.int32]
+
+
+class CloudSearch:
+    """One fixed sequence of clouds. Searches with different numbers try different curves."""
+
+    def __init__(self, number: int, width: float) -> None:
+        rng = np.random.default_rng(number)
+        self._first = _cloud(FIRST_CURVES, width, FIRST_CORRELATION, rng).clip(-LIMITS, LIMITS)
+        self._refinements = []
+        for kept, count, share in REFINEMENTS:
+            offsets = _cloud(kept * count, share, VARIANT_CORRELATION, rng).reshape(kept, count, 6)
+            offsets[:, 0] = 0  # A curve is one of its own variants, so the best is never lost.
+            self._refinements.append((kept, offsets))
+
+    def run(self, score: Scorer) -> Winner:
+        curves = self._first
+        totals, steps = score(curves)
+        for kept, offsets in self._refinements:
+            # Scores are whole multiples of 1/16, and 16-bit integers sort in linear time.
+            ranking = np.argsort((-16 * totals).astype(np.int16), kind="stable")
+            curves = (curves[ranking[:kept], None] + offsets).reshape(-1, 6).clip(-LIMITS, LIMITS)
+            totals, steps = score(curves)
+        winner = totals.argmax()
+        return Winner(curves[winner], float(totals[winner]), steps[winner])
+
+
+def _cloud(
+    count: int, share: float, correlation: Floats, rng: np.random.Generator
+) -> NDArray[np.float32]:
+    """Evenly spread Gaussian offsets (count, 6)."""
+    points = special.ndtri(qmc.Sobol(6, rng=rng).random(count).clip(1e-6)).reshape(count, 2, 3)
+    points = points @ np.linalg.cholesky(correlation).T
+    points[count // 2 :, :, 1] *= -1  # Half of the points serve the side behind the seed.
+    return (share * SPREAD * rng.permutation(points).reshape(count, 6)).astype(np.float32)

@@ -1,0 +1,65 @@
+"""Shapes as points on a sphere: the square-root velocity form (Prasad et al. 2014, eqs. 9 to 14).
+
+A curve of n + 1 points is a chain of n straight segments, so its shape q is constant on each
+of n equal parts of [0, 1]: an (n, 3) array. Integrals over [0, 1] are means over the parts.
+"""
+
+import numpy as np
+
+from bidsapp import polylines
+from bidsapp.arrays import Floats
+
+
+def to_shape(curve: Floats, segments: int) -> Floats:
+    """The shape of a curve, free of its position, size and sampling (eq. 9)."""
+    if not polylines.length(curve) > 0:
+        raise ValueError("A curve of no length has no shape.")
+    velocity = np.diff(polylines.resample(curve, segments + 1), axis=0)
+    speed = np.linalg.norm(velocity, axis=1, keepdims=True)
+    return normalized(velocity / np.sqrt(np.maximum(speed, 1e-30)))
+
+
+def to_curve(shape: Floats) -> Floats:
+    """The curve of length one, from the origin, that has this shape."""
+    steps = shape * np.linalg.norm(shape, axis=1, keepdims=True) / len(shape)
+    return np.vstack([np.zeros(3), np.cumsum(steps, axis=0)])
+
+
+def inner(first: Floats, second: Floats) -> float:
+    """The inner product of two shapes or tangent vectors (eq. 10)."""
+    return float(np.vdot(first, second) / len(first))
+
+
+def normalized(shape: Floats) -> Floats:
+    return shape / np.sqrt(inner(shape, shape))
+
+
+def tangent_towards(base: Floats, target: Floats) -> Floats:
+    """The vector at `base` that the great circle to `target` sets out along (eq. 18).
+
+    Its length is their distance. `target` may be shorter than one, as a warped shape is once
+    averaged over the base's segments; its inner product with the base is still exact.
+    """
+    cosine = np.clip(inner(base, target), -1, 1)
+    return (target - cosine * base) / np.sinc(np.arccos(cosine) / np.pi)
+
+
+def shoot(base: Floats, tangent: Floats) -> Floats:
+    """Follow a great circle from `base` for the length of the tangent vector (eq. 17)."""
+    angle = np.sqrt(inner(tangent, tangent))
+    return np.cos(angle) * base + np.sinc(angle / np.pi) * tangent
+
+
+def geodesic(first: Floats, second: Floats, time: float) -> Floats:
+    """The shape at `time`, from 0 to 1, on the way between two aligned shapes (eq. 11)."""
+    return shoot(first, time * tangent_towards(first, normalized(second)))
+
+
+def best_rotation(covariance: Floats) -> Floats:
+    """The rotation O that brings y closest to x, from the sum of x y^T (eq. 14).
+
+    Takes a stack of matrices as well as one.
+    """
+    left, _, right = np.linalg.svd(covariance)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right

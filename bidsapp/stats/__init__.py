@@ -1,0 +1,1 @@
+"""Statistics over a matrix of scans by sites, wherever the sites lie."""

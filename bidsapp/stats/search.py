@@ -1,0 +1,36 @@
+"""Minimising many functions of one variable side by side."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bidsapp.arrays import Floats
+
+# A coarse scan comes first, so that a second, shallower dip does not capture the search.
+SCAN_POINTS = 6
+# Each step keeps 62% of the bracket; this many leave a hundred-thousandth of the range.
+GOLDEN_STEPS = 22
+GOLDEN = (5**0.5 - 1) / 2
+
+
+def minimize(function: Callable[[Floats], Floats], upper: Floats) -> tuple[Floats, Floats]:
+    """Where each function is least between zero and its upper bound, and its value there.
+
+    `function` maps one argument for each to one value for each. A minimum on a bound is
+    returned as exactly that bound.
+    """
+    spacing = upper / (SCAN_POINTS - 1)
+    scanned = np.array([function(point * spacing) for point in range(SCAN_POINTS)])
+    start, least = scanned.argmin(axis=0) * spacing, scanned.min(axis=0)
+
+    # The bracket runs from `near` to `far`, in either order, with `best` 62% of the way along.
+    near, far = np.maximum(start - spacing, 0), np.minimum(start + spacing, upper)
+    best = near + GOLDEN * (far - near)
+    value = function(best)
+    for _ in range(GOLDEN_STEPS):
+        trial = far + GOLDEN * (near - far)
+        trial_value = function(trial)
+        better = trial_value < value
+        near, far = np.where(better, near, far), np.where(better, best, trial)
+        best, value = np.where(better, trial, best), np.where(better, trial_value, value)
+    return np.where(value < least, best, start), np.minimum(value, least)

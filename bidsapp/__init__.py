@@ -1,0 +1,47 @@
+"""tractpath: maximum density paths and twin heritability of white matter.
+
+The names in `__all__` are the public API, described in docs/api.md. They are imported on
+first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bidsapp.errors import TractpathError
+from bidsapp.resources import VERSION
+from bidsapp.settings import DemoSettings, GroupSettings, ParticipantSettings, SimulationSettings
+
+if TYPE_CHECKING:
+    from bidsapp.curves.elastic import elastic_distance
+    from bidsapp.workflows.demo import run_demo
+    from bidsapp.workflows.group import run_group
+    from bidsapp.workflows.participant import run_participant
+    from bidsapp.workflows.simulation import simulate_cohort
+
+__version__ = VERSION
+__all__ = [
+    "DemoSettings",
+    "GroupSettings",
+    "ParticipantSettings",
+    "SimulationSettings",
+    "TractpathError",
+    "elastic_distance",
+    "run_demo",
+    "run_group",
+    "run_participant",
+    "simulate_cohort",
+]
+
+_HOMES = {
+    "elastic_distance": "bidsapp.curves.elastic",
+    "run_demo": "bidsapp.workflows.demo",
+    "run_group": "bidsapp.workflows.group",
+    "run_participant": "bidsapp.workflows.participant",
+    "simulate_cohort": "bidsapp.workflows.simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bidsapp' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)

@@ -63,3 +63,9 @@ class Pieces:
     @property
     def lengths(self) -> Floats:
         return np.linalg.norm(self.vectors, axis=1)
+
+    def near(self, points: Floats, margin_mm: float) -> "Pieces":
+        """The pieces within the box around the points, widened by a margin."""
+        low, high = points.min(axis=0) - margin_mm, points.max(axis=0) + margin_mm
+        kept = ((self.midpoints >= low) & (self.midpoints <= high)).all(axis=1)
+        return Pieces(self.midpoints[kept], self.vectors[kept], self.owners[kept])

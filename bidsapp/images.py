@@ -12,6 +12,8 @@ from bidsapp.arrays import Booleans, Floats, Integers
 from bidsapp.compiled import kernel
 
 SIGMA_PER_FWHM = 1 / np.sqrt(8 * np.log(2))
+# Multiplying by this turns a vector to ITK's world axes, and back.
+RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 
 
 def apply_affine(affine: Floats, points: NDArray[Any]) -> Floats:
@@ -39,6 +41,10 @@ class Grid:
     def voxel_volume(self) -> float:
         """In cubic mm."""
         return float(abs(np.linalg.det(self.affine[:3, :3])))
+
+    @property
+    def center(self) -> Floats:
+        return self.to_world((np.array(self.shape) - 1) / 2)
 
     def to_world(self, voxels: NDArray[Any]) -> Floats:
         return apply_affine(self.affine, voxels)
@@ -112,6 +118,12 @@ class Image:
         sigma = fwhm_mm * SIGMA_PER_FWHM / self.grid.voxel_size
         blurred = ndimage.gaussian_filter(self.data.astype(np.float32), sigma, axes=(0, 1, 2))
         return Image(blurred, self.grid)
+
+    def mean_within(self, mask: Booleans, fwhm_mm: float) -> Floats:
+        """The Gaussian-weighted mean of the masked voxels near each voxel; NaN far from them."""
+        total = Image(self.data * mask, self.grid).smoothed(fwhm_mm).data
+        weight = Image(mask, self.grid).smoothed(fwhm_mm).data
+        return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0.01)
 
     def resampled(self, grid: Grid) -> "Image":
         return Image(self.sample(grid.centers()).astype(np.float32), grid)

@@ -33,6 +33,14 @@ def tangents(line: Floats) -> Floats:
     return steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-12)
 
 
+def relax(line: Floats, sigma_mm: float) -> Floats:
+    """`smooth`, but point k of the result stands for point k of the line."""
+    along = arc_lengths(line)
+    dense = smooth(line, sigma_mm)
+    even = np.linspace(0, along[-1], len(dense))
+    return np.column_stack([np.interp(along, even, column) for column in dense.T])
+
+
 def smooth(line: Floats, sigma_mm: float) -> Floats:
     """Convolve the coordinates with a Gaussian along the line, keeping both ends in place.
 

@@ -26,7 +26,7 @@ MEAN_TOLERANCE = 1e-3
 class Elasticity:
     """How freely a shape may be warped; see `best_warp`."""
 
-    max_slope: int = 6
+    max_slope: float = np.inf
     stiffness: float = 0.0
 
 

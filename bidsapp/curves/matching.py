@@ -10,8 +10,10 @@ from bidsapp.arrays import Floats
 from bidsapp.curves.elastic import Elasticity, karcher_mean
 from bidsapp.curves.shapes import best_rotation, to_curve, to_shape
 
-# Many paths are nearly straight, and there a free warp follows noise.
-RESTRAINED = Elasticity(max_slope=3, stiffness=0.0)
+MAX_SLOPE = 2.0
+RIGID = Elasticity(max_slope=1.0)
+# Curves are matched on their bends of at least this size; smaller wiggles are noise.
+BEND_SCALE_MM = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +28,41 @@ class Correspondence:
     distances: Floats
 
 
-def match_curves(
-    curves: Sequence[Floats], points: int, elasticity: Elasticity = RESTRAINED
-) -> Correspondence:
+def match_curves(curves: Sequence[Floats], points: int) -> Correspondence:
     """Match curves that share a space and run the same way, through their Karcher mean."""
-    shape, alignments = karcher_mean([to_shape(curve, points - 1) for curve in curves], elasticity)
+    relaxed = [polylines.relax(curve, BEND_SCALE_MM) for curve in curves]
+    shapes = [to_shape(curve, points - 1) for curve in relaxed]
+    shape, alignments = karcher_mean(shapes, _elasticity(shapes))
     unplaced = to_curve(shape)
     knots, even = polylines.arc_lengths(unplaced), np.linspace(0, 1, points)
-    fractions = np.array([np.interp(even, knots, alignment.warp) for alignment in alignments])
+    fractions = np.array(
+        [
+            np.interp(np.interp(even, knots, alignment.warp), _shares(smooth), _shares(curve))
+            for alignment, smooth, curve in zip(alignments, relaxed, curves, strict=True)
+        ]
+    )
     matched = [polylines.at_fractions(c, f) for c, f in zip(curves, fractions, strict=True)]
     mean = _placed(polylines.resample(unplaced, points), np.mean(matched, axis=0))
     return Correspondence(mean, fractions, np.array([a.distance for a in alignments]))
+
+
+def _elasticity(shapes: list[Floats]) -> Elasticity:
+    """Allow warping as far as the curves share a bend that stands out from their differences.
+
+    Many paths are nearly straight. There a free warp would follow noise, and match FA worse
+    than arc length does.
+    """
+    mean, alignments = karcher_mean(shapes, RIGID)
+    others = max(len(shapes) - 1, 1)
+    noise = sum(alignment.distance**2 for alignment in alignments) / others
+    # The variance of the mean's direction along its length, less what noise alone would give.
+    bend = mean.var(axis=0).sum() - noise / len(shapes)
+    return Elasticity(MAX_SLOPE, (noise / bend) ** 2) if bend > 1e-6 else RIGID
+
+
+def _shares(curve: Floats) -> Floats:
+    along = polylines.arc_lengths(curve)
+    return along / along[-1]
 
 
 def _placed(curve: Floats, target: Floats) -> Floats:

@@ -6,6 +6,7 @@ finite sum. That makes eq. 15's two terms equal, and maximising this one product
 """
 
 from functools import cache
+from itertools import product
 from math import gcd
 from typing import NamedTuple
 
@@ -13,6 +14,9 @@ import numpy as np
 
 from bidsapp.arrays import Floats, Integers
 from bidsapp.compiled import kernel
+
+# Longer moves allow slopes closer to one, and cost time.
+LONGEST_MOVE = 6
 
 
 class Moves(NamedTuple):
@@ -27,7 +31,7 @@ class Moves(NamedTuple):
 
 
 def best_warp(
-    fixed: Floats, moving: Floats, *, max_slope: int, stiffness: float
+    fixed: Floats, moving: Floats, *, max_slope: float, stiffness: float
 ) -> tuple[Floats, Floats]:
     """Return gamma at the knots of `fixed`, and the warped shape averaged over its segments.
 
@@ -38,9 +42,9 @@ def best_warp(
 
 
 @cache
-def _moves(longest: int) -> Moves:
-    counts = range(1, longest + 1)
-    sizes = [(a, b) for a in counts for b in counts if gcd(a, b) == 1]
+def _moves(max_slope: float) -> Moves:
+    pairs = product(range(1, LONGEST_MOVE + 1), repeat=2)
+    sizes = [(a, b) for a, b in pairs if gcd(a, b) == 1 and max(a / b, b / a) <= max_slope]
     bounds, segments, weights = [0], [], []
     for a, b in sizes:
         cuts = np.union1d(np.arange(a + 1) * b, np.arange(b + 1) * a)
@@ -94,7 +98,10 @@ def _choose_moves(
             for j in range(starts):
                 totals[j] = best[i - a, j]
             for term in range(bounds[move], bounds[move + 1]):
-                row, weight = products[i - a + segments[term, 0], segments[term, 1] :], weights[term]
+                row, weight = (
+                    products[i - a + segments[term, 0], segments[term, 1] :],
+                    weights[term],
+                )
                 for j in range(starts):
                     totals[j] += weight * row[j]
             reached, chosen = best[i, b:], choices[i, b:]

@@ -43,8 +43,8 @@ def brain_mask(scan: Scan) -> Booleans:
     capped = np.minimum(weighted.data, np.percentile(weighted.data, 99))
     mask = _main_body(capped > (otsu(capped) if np.ptp(capped) else np.inf), spacing)
     for _ in range(GROWTH_ROUNDS):
-        bright = weighted.data > EDGE_SHARE * _nearby_mean(weighted, mask)
-        bright &= unweighted.data > B0_SHARE * _nearby_mean(unweighted, mask)
+        bright = weighted.data > EDGE_SHARE * weighted.mean_within(mask, SENSITIVITY_FWHM_MM)
+        bright &= unweighted.data > B0_SHARE * unweighted.mean_within(mask, SENSITIVITY_FWHM_MM)
         mask = _main_body(bright, spacing)
     return _fill_holes(_close_sulci(mask, spacing)) & (b0 > 0)
 
@@ -53,13 +53,6 @@ def without_rim(fa: Image, mask: Booleans) -> Image:
     """Cap FA in the mask's outermost voxels, where bright noise would pass for white matter."""
     rim = mask & ~ndimage.binary_erosion(mask, border_value=1)
     return Image(np.where(rim, np.minimum(fa.data, CORTEX_FA), fa.data), fa.grid)
-
-
-def _nearby_mean(image: Image, mask: Booleans) -> Floats:
-    """The mean of the masked voxels near each voxel; infinite where there are none."""
-    stacked = Image(np.stack([image.data * mask, mask], axis=-1), image.grid)
-    total, weight = np.moveaxis(stacked.smoothed(SENSITIVITY_FWHM_MM).data, -1, 0)
-    return np.divide(total, weight, out=np.full_like(total, np.inf), where=weight > 0.01)
 
 
 def _main_body(mask: Booleans, spacing: Floats) -> Booleans:
@@ -101,4 +94,4 @@ def _ball(radius_mm: float, spacing: Floats) -> Booleans:
     # A header's rounding must not decide whether a voxel at exactly the radius is in.
     radius_mm += 0.01
     offsets = np.ix_(*(np.arange(-(radius_mm // s), radius_mm // s + 1) * s for s in spacing))
-    return sum(offset**2 for offset in offsets) <= radius_mm**2
+    return offsets[0] ** 2 + offsets[1] ** 2 + offsets[2] ** 2 <= radius_mm**2

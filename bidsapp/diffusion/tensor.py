@@ -23,13 +23,12 @@ ROWS, COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
 
 @dataclass(frozen=True, eq=False)
 class TensorMaps:
-    """The tensor (6 components, world axes), its main direction and its scalars.
+    """The tensor (6 components, world axes) and its scalars.
 
     Diffusivities are in mm^2/s. Everything is zero outside the mask.
     """
 
     tensor: Image
-    direction: Image
     fa: Image
     md: Image
     rd: Image
@@ -44,26 +43,51 @@ def fit_tensor(scan: Scan, mask: Booleans) -> TensorMaps:
     blocks = np.array_split(signal, len(signal) // VOXELS_PER_BLOCK + 1)
     tensors = np.concatenate([_fit(block[:, volumes], design) for block in blocks])
 
-    eigenvalues, eigenvectors = np.linalg.eigh(as_matrices(tensors))
-    eigenvalues = np.maximum(eigenvalues, 0)
+    values = np.maximum(eigenvalues(tensors), 0)
 
-    def image(values: Floats) -> Image:
-        return Image(unmask(values, mask), scan.grid)
+    def image(rows: Floats) -> Image:
+        return Image(unmask(rows, mask), scan.grid)
 
     return TensorMaps(
         tensor=image(tensors),
-        direction=image(eigenvectors[:, :, 2]),
-        fa=image(fractional_anisotropy(eigenvalues)),
-        md=image(eigenvalues.mean(axis=1)),
-        rd=image(eigenvalues[:, :2].mean(axis=1)),
-        ad=image(eigenvalues[:, 2]),
+        fa=image(fractional_anisotropy(values)),
+        md=image(values.mean(axis=1)),
+        rd=image(values[:, :2].mean(axis=1)),
+        ad=image(values[:, 2]),
     )
 
 
-def fractional_anisotropy(eigenvalues: Floats) -> Floats:
+def fractional_anisotropy(values: Floats) -> Floats:
     """FA from eigenvalues (..., 3) (Prasad et al. 2014, eq. 1)."""
-    spread = ((eigenvalues - np.roll(eigenvalues, 1, axis=-1)) ** 2).sum(axis=-1)
-    return np.sqrt(0.5 * spread / np.maximum((eigenvalues**2).sum(axis=-1), 1e-30))
+    spread = ((values - np.roll(values, 1, axis=-1)) ** 2).sum(axis=-1)
+    return np.sqrt(0.5 * spread / np.maximum((values**2).sum(axis=-1), 1e-30))
+
+
+def eigenvalues(tensors: Floats) -> Floats:
+    """The eigenvalues (..., 3) of tensors (..., 6), smallest first.
+
+    These are the roots of the characteristic cubic, ten times as fast as a general solver.
+    """
+    xx, yy, zz, xy, xz, yz = np.moveaxis(tensors.astype(float), -1, 0)
+    mean = (xx + yy + zz) / 3
+    xx, yy, zz = xx - mean, yy - mean, zz - mean
+    size = np.sqrt((xx**2 + yy**2 + zz**2 + 2 * (xy**2 + xz**2 + yz**2)) / 6)
+    determinant = xx * (yy * zz - yz**2) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
+    angle = np.arccos(np.clip(determinant / np.maximum(2 * size**3, 1e-300), -1, 1)) / 3
+    roots = np.cos(angle[..., None] + np.array([2, -2, 0]) * np.pi / 3)
+    return mean[..., None] + 2 * size[..., None] * roots
+
+
+def main_direction(tensors: Floats) -> Floats:
+    """The unit eigenvector (..., 3) of the largest eigenvalue; zero where there is none."""
+    matrices, values = as_matrices(tensors), eigenvalues(tensors)[..., None, None]
+    # Removing the other two eigenvalues leaves a multiple of v v^T.
+    outer = (matrices - values[..., 0, :, :] * np.eye(3)) @ (
+        matrices - values[..., 1, :, :] * np.eye(3)
+    )
+    longest = np.einsum("...ii->...i", outer).argmax(axis=-1)
+    vectors = np.take_along_axis(outer, longest[..., None, None], axis=-1)[..., 0]
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
 
 
 def as_matrices(tensors: Floats) -> Floats:

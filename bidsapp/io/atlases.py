@@ -84,7 +84,9 @@ def _read_regions(path: Path) -> tuple[Region, ...]:
     )
 
 
-def _read_paths(path: Path, regions: dict[str, Region], labels: Image) -> tuple[PathDefinition, ...]:
+def _read_paths(
+    path: Path, regions: dict[str, Region], labels: Image
+) -> tuple[PathDefinition, ...]:
     columns = ["name", "region", *END_COLUMNS, "start_name", "end_name"]
     table = read_table(path, columns)
     require_values(table, columns, path)
@@ -100,7 +102,7 @@ def _read_paths(path: Path, regions: dict[str, Region], labels: Image) -> tuple[
         where = f"{path}, line {line}"
         if row["region"] not in regions:
             raise BadDataError(
-                f"{where}: the region '{row['region']}' is not in {REGIONS}.\nUse a name from there."
+                f"{where}: the region '{row['region']}' is not in {REGIONS}.\nUse a name from it."
             )
         region = regions[row["region"]]
         waypoints = np.vstack([start, *_via(row.get("via"), where), end])
@@ -109,7 +111,9 @@ def _read_paths(path: Path, regions: dict[str, Region], labels: Image) -> tuple[
             waypoints = core_waypoints(Image(labels.data == region.index, labels.grid), start, end)
         side = _side(row.get("hemisphere"), where) or region.hemisphere
         names = row["start_name"], row["end_name"]
-        definitions.append(PathDefinition(row["name"], region, side, *names, guide_through(waypoints)))
+        definitions.append(
+            PathDefinition(row["name"], region, side, *names, guide_through(waypoints))
+        )
     return tuple(definitions)
 
 

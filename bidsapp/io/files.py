@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -89,14 +90,12 @@ def read_json(path: Path) -> dict[str, Any]:
             f"{path} is not valid JSON at line {error.lineno}: {error.msg}.\nCorrect that line."
         ) from error
     if not isinstance(content, dict):
-        raise BadDataError(
-            f"{path} holds no JSON object.\nWrite it as {{\"name\": value, ...}}."
-        )
+        raise BadDataError(f'{path} holds no JSON object.\nWrite it as {{"name": value, ...}}.')
     return content
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+    write_text(path, json.dumps(content, indent=2, allow_nan=False, default=os.fspath) + "\n")
 
 
 def checksum(*paths: Path) -> str:

@@ -13,18 +13,18 @@ from bidsapp.io.files import read_text, write_text
 EXPORT_AGAIN = "Export the gradient table again from the same series."
 
 
-def bvec_to_world(affine: Floats) -> Floats:
+def bvec_to_world(affine: Floats, *, qsiprep: bool = False) -> Floats:
     """The orthogonal matrix that takes a BIDS bvec to world axes.
 
     A bvec follows the image's axes, with its first component negated when the determinant of
-    the affine is positive.
+    the affine is positive. QSIPrep's bvecs lack that negation.
     """
     axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
     rotation, _ = linalg.polar(axes)
-    return rotation * [-1, 1, 1] if np.linalg.det(rotation) > 0 else rotation
+    return rotation * [-1, 1, 1] if np.linalg.det(rotation) > 0 and not qsiprep else rotation
 
 
-def read_gradients(bval: Path, bvec: Path, affine: Floats) -> Gradients:
+def read_gradients(bval: Path, bvec: Path, affine: Floats, *, qsiprep: bool = False) -> Gradients:
     """Read the gradients of an image whose file has this affine."""
     bvals, bvecs = _read_numbers(bval).ravel(), _read_numbers(bvec)
     if not (np.isfinite(bvals) & (bvals >= 0)).all():
@@ -40,7 +40,7 @@ def read_gradients(bval: Path, bvec: Path, affine: Floats) -> Gradients:
     if not np.isfinite(bvecs).all():
         raise BadDataError(f"{bvec} holds an undefined direction.\n{EXPORT_AGAIN}")
     unit = bvecs / np.maximum(np.linalg.norm(bvecs, axis=1, keepdims=True), 1e-12)
-    return Gradients(bvals, unit @ bvec_to_world(affine).T)
+    return Gradients(bvals, unit @ bvec_to_world(affine, qsiprep=qsiprep).T)
 
 
 def write_gradients(bval: Path, bvec: Path, gradients: Gradients, affine: Floats) -> None:

@@ -54,7 +54,9 @@ def read_image(path: Path) -> Image:
     return Image(data, Grid(data.shape[:3], affine))
 
 
-def write_image(path: Path, image: Image, *, like: Grid | None = None, intent: str = "none") -> None:
+def write_image(
+    path: Path, image: Image, *, like: Grid | None = None, intent: str = "none"
+) -> None:
     """Write an image, in the voxel order of `like` if that is given."""
     data, affine = image.data, image.grid.affine
     if like is not None:

@@ -23,15 +23,19 @@ def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
     """
     text = read_text(path)
     first_line = next((line for line in text.splitlines() if line.strip()), "")
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(SEPARATORS, key=first_line.count))
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=max(SEPARATORS, key=first_line.count)
+    )
+    rows = {}
     try:
-        rows = {reader.line_num: [cell.strip() for cell in row] for row in reader}
+        for cells in reader:
+            if any(row := [cell.strip() for cell in cells]):
+                rows[reader.line_num] = row
     except csv.Error as error:
         raise BadDataError(
             f"{path} cannot be read at line {reader.line_num} ({error}).\n"
             "Save it again as tab-separated text."
         ) from error
-    rows = {line: row for line, row in rows.items() if any(row)}
     header = _header(path, rows.pop(min(rows)) if rows else [], required)
     for line, row in rows.items():
         if len(row) < len(header) or any(row[len(header) :]):
@@ -39,11 +43,11 @@ def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
                 f"{path} has {len(row)} cells in line {line}, but {len(header)} column names.\n"
                 "Give that line one cell for each column, with n/a where a value is missing."
             )
-    cells = [
+    values = [
         [None if cell.lower() in MISSING else cell for cell in row[: len(header)]]
         for row in rows.values()
     ]
-    table = pd.DataFrame(cells, index=list(rows), columns=header, dtype=object)
+    table = pd.DataFrame(values, index=list(rows), columns=header, dtype=object)
     return table.drop(columns="", errors="ignore")
 
 

@@ -3,6 +3,7 @@
 Both take two images on one grid, and return a transform that maps points of the fixed image to
 points of the moving one. Only the `covered` voxels are compared, by local correlation.
 `iterations` lists the rounds at each resolution, coarsest first: "100x50".
+Greedy's images and displacements are LPS+, as in ITK; its matrices are RAS+.
 """
 
 import ctypes
@@ -18,10 +19,8 @@ import SimpleITK
 from picsl_greedy import Greedy3D
 
 from bidsapp.arrays import Booleans, Floats
-from bidsapp.images import Image
+from bidsapp.images import RAS_TO_LPS, Image
 
-# ITK's world is LPS+. Greedy's images and warps follow it; its matrices are RAS+.
-RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 # Greedy jitters samples and adds faint noise. One fixed seed makes a scan's registration the
 # same in every run; zero would mean "random".
 COMMON_OPTIONS = "-seed 1 -V 0 -i fixed moving -gm covered -m NCC 2x2x2 -o result"

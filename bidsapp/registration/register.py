@@ -30,6 +30,12 @@ class Registration:
     def scan_to_template(self, points: Floats) -> Floats:
         return self.template_to_scan.inverse(points)
 
+    def carry_labels(self, labels: Image, mask: Booleans, grid: Grid) -> Image:
+        """The template's labels in the masked voxels of the scan's grid."""
+        carried = np.zeros(grid.shape, labels.data.dtype)
+        carried[mask] = labels.lookup(self.scan_to_template(grid.to_world(np.argwhere(mask))))
+        return Image(carried, grid)
+
 
 def register(fa: Image, template: Image, *, threads: int = 1) -> Registration:
     """Find the head's pose, then an affine transform, then a smooth deformation.

@@ -41,3 +41,12 @@ class Warp:
     def pull(self, image: Image, grid: Grid) -> Image:
         """Resample an image of the warp's target space on a grid of its source space."""
         return Image(image.sample(self(grid.centers())).astype(np.float32), grid)
+
+    def pull_directions(self, points: Floats, directions: Floats) -> Floats:
+        """Unit directions (n, 3) found where the warp takes `points`, as seen from its source."""
+        here = self(points)
+        a, b, c = (self(points + step) - here for step in np.eye(3))
+        # These rows are the inverse of the Jacobian, but for a common factor.
+        rows = np.cross(b, c), np.cross(c, a), np.cross(a, b)
+        pulled = np.column_stack([np.einsum("ni,ni->n", row, directions) for row in rows])
+        return pulled / np.maximum(np.linalg.norm(pulled, axis=1, keepdims=True), 1e-12)

@@ -75,7 +75,7 @@ def _samples(
         present = families.select(people)
         if min(present.count_informative()) < FEWEST_FAMILIES:
             continue
-        basis, traits = design_basis(covariates[people]), values[np.ix_(people, sites)]
+        basis, traits = design_basis(covariates[people]), values[:, sites][people]
         residuals = traits - basis @ (basis.T @ traits)
         scales = residuals.std(axis=0)
         varies = scales > 1e-10 * np.abs(traits).max(axis=0)

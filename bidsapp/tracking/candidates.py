@@ -83,7 +83,9 @@ def trace(curve: Floats, seed: Floats, frame: Floats, behind: int, ahead: int) -
     u = (np.arange(-behind, ahead) + 0.5) * STEP_MM / SCALE_MM
     azimuth, elevation = 2 * np.pi * curve.reshape(2, 3) @ [u**0, u, u**2]
     level = np.cos(elevation)
-    tangents = np.column_stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
+    tangents = np.column_stack(
+        [level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]
+    )
     points = np.vstack([np.zeros(3), np.cumsum(STEP_MM * tangents @ frame.T, axis=0)])
     return points - points[behind] + seed
 
@@ -144,7 +146,7 @@ def _accumulate(
     rows: NDArray[np.int32],
     scores: NDArray[np.int8],
 ) -> None:
-    """Add each lane's score. The look-ups go first, alone, so that many can be under way at once."""
+    """Add each lane's score. The look-ups go first, alone, so that many run at once."""
     for lane in range(alive):
         row = rows[np.uint32(places[lane])]
         places[lane] = scores[np.uint64(row * BINS**2 + places[LANES + lane])]

@@ -87,9 +87,9 @@ class HoughSearch:
         """`score_curves` for this seed."""
         grid = self.table.grid
         steps = STEP_MM * grid.inverse_affine[:3, :3] @ self.frame(seed)
-        place = [a.astype(np.float32) for a in (grid.to_voxels(seed), steps, grid.voxel_size)]
+        at, frame, size = (a.astype("f4") for a in (grid.to_voxels(seed), steps, grid.voxel_size))
         rows, scores = self.table.rows, self.table.scores
-        return lambda curves: score_curves(curves, *place, rows, scores, give_up)
+        return lambda curves: score_curves(curves, at, frame, size, rows, scores, give_up)
 
     def best_curve(self, seed: Floats) -> Winner:
         score = self.scorer(seed)

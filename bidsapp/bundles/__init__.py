@@ -1,0 +1,1 @@
+"""Sorting fibres into bundles."""

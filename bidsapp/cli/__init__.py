@@ -1,0 +1,1 @@
+"""The command line: arguments become frozen settings, and errors become exit codes."""

@@ -1,0 +1,101 @@
+"""The `tractpath` command. Heavy libraries load only once the arguments are known to be good."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import bidsapp
+from bidsapp import errors
+from bidsapp.cli.parser import app_parser, demo_parser, simulate_parser
+from bidsapp.settings import DemoSettings, GroupSettings, ParticipantSettings, SimulationSettings
+
+# From the draft BIDS execution specification.
+SOME_SCANS_FAILED = 1
+INTERRUPTED = 130
+EXIT_CODES = {
+    errors.InvalidDatasetError: 16,
+    errors.NothingSelectedError: 18,
+    errors.UsageError: 64,
+    errors.BadDataError: 65,
+    errors.MissingInputError: 66,
+    errors.CannotWriteError: 73,
+}
+
+LevelSettings = TypeVar("LevelSettings", ParticipantSettings, GroupSettings)
+
+log = logging.getLogger("bidsapp")
+
+
+def main(argv: list[str] | None = None) -> int:
+    with _logging_to_console():
+        try:
+            failures = _run(sys.argv[1:] if argv is None else argv)
+        except errors.TractpathError as error:
+            log.error("%s", error)
+            return EXIT_CODES[type(error)]
+        except KeyboardInterrupt:
+            log.error("Interrupted. Run the same command again to go on; finished scans are kept.")
+            return INTERRUPTED
+        if failures:
+            log.error("These scans failed, for the reasons above: %s", ", ".join(failures))
+        return SOME_SCANS_FAILED if failures else 0
+
+
+def _run(arguments: list[str]) -> dict[str, str]:
+    """Run one command. Returns the scans that failed."""
+    if arguments[:1] == ["demo"]:
+        demo = DemoSettings(**demo_parser().read(arguments[1:]))
+        return bidsapp.run_demo(demo)
+    if arguments[:1] == ["simulate"]:
+        simulation = SimulationSettings(**simulate_parser().read(arguments[1:]))
+        bidsapp.simulate_cohort(simulation)
+        return {}
+    given = app_parser().read(arguments)
+    if given.pop("level") == "participant":
+        participant = _for_level(ParticipantSettings, given)
+        return bidsapp.run_participant(participant)
+    group = _for_level(GroupSettings, given)
+    bidsapp.run_group(group)
+    return {}
+
+
+def _for_level(kind: type[LevelSettings], given: dict[str, Any]) -> LevelSettings:
+    """Job scripts often pass one set of options to both levels, so the other's only get a note."""
+    known = {field.name for field in fields(kind)}
+    for name in sorted(given.keys() - known):
+        log.warning(
+            "--%s belongs to the other level and has no effect here.", name.replace("_", "-")
+        )
+    return kind(**{name: value for name, value in given.items() if name in known})
+
+
+class _ConsoleHandler(logging.Handler):
+    """Progress goes to standard output, and problems to standard error."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno < logging.WARNING:
+            print(record.getMessage(), flush=True)
+        else:
+            print(
+                f"{record.levelname.capitalize()}: {record.getMessage()}",
+                file=sys.stderr,
+                flush=True,
+            )
+
+
+@contextmanager
+def _logging_to_console() -> Iterator[None]:
+    handler, level, propagate = _ConsoleHandler(logging.INFO), log.level, log.propagate
+    # Some libraries give the root logger a handler, which would print every line again.
+    log.propagate = False
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagate

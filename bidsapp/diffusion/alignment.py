@@ -1,0 +1,69 @@
+"""Aligning one volume of a series to what it ought to look like."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.arrays import Floats
+from bidsapp.diffusion.movement import volume_matrix
+from bidsapp.images import Image, apply_affine
+
+# Residuals beyond this many robust standard deviations count less (Cauchy weights).
+OUTLIER_SCALE = 2.5
+# The search ends when a step moves the head by less than this, in mm or degrees.
+SETTLED = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Aligner:
+    """Compares volumes at fixed `points` of the reference frame.
+
+    A volume's nine parameters are its pose and its eddy shear, as in `Movement`.
+    """
+
+    points: Floats
+    center: Floats
+    phase_direction: Floats
+
+    def moved(self, parameters: Floats) -> Floats:
+        matrix = volume_matrix(parameters[:6], parameters[6:], self.center, self.phase_direction)
+        return apply_affine(matrix, self.points)
+
+    def sample(self, volume: Image, parameters: Floats) -> Floats:
+        return volume.sample(self.moved(parameters), extend=True)
+
+    def align(
+        self, volume: Image, predictors: Floats, start: Floats, *, eddy: bool, steps: int
+    ) -> Floats:
+        """Move the volume until a mix of the `predictors` (points, k) explains it best.
+
+        Gauss-Newton steps solve for the movement and the mix together.
+        """
+        slopes = np.stack(np.gradient(volume.data), axis=-1) @ volume.grid.inverse_affine[:3, :3]
+        with_slopes = Image(np.concatenate([volume.data[..., None], slopes], axis=-1), volume.grid)
+        parameters, free = start.copy(), 9 if eddy else 6
+        for _ in range(steps):
+            moved = self.moved(parameters)
+            sampled = with_slopes.sample(moved, extend=True)
+            values, slope, arm = sampled[:, 0], sampled[:, 1:], moved - self.center
+            shear = (slope @ self.phase_direction)[:, None] * arm
+            changes = np.hstack([slope, np.radians(np.cross(arm, slope)), shear])[:, :free]
+
+            weights = volume.grid.coverage(moved, volume.grid.voxel_size.max())
+            residuals = values - predictors @ _solve(predictors, values, weights)
+            spread = 1.4826 * np.median(np.abs(residuals)) + 1e-12
+            weights /= 1 + (residuals / (OUTLIER_SCALE * spread)) ** 2
+            step = _solve(np.hstack([-changes, predictors]), values, weights)[:free]
+            parameters[:free] += step
+            if np.abs(step[:6]).max() < SETTLED:
+                break
+        return parameters
+
+
+def _solve(design: Floats, target: Floats, weights: Floats) -> Floats:
+    """Weighted least squares. A column of zeros gets a coefficient of zero."""
+    weighted = design.T * weights
+    normal = weighted @ design
+    scale = np.sqrt(np.diag(normal)) + 1e-30
+    scaled = normal / np.outer(scale, scale) + 1e-9 * np.eye(len(scale))
+    return np.linalg.solve(scaled, weighted @ target / scale) / scale

@@ -1,0 +1,73 @@
+"""What each column of an output table means. The JSON sidecars are made from this."""
+
+COLUMNS = {
+    "participant_id": "The participant, as in participants.tsv.",
+    "session_id": "The session, if the dataset has sessions.",
+    "scan": "The scan, named by the entities of its source file.",
+    "path": "The path's name in the atlas; on the skeleton, the region's.",
+    "point": "The number of the site, from 0. It means the same place in every scan.",
+    "region": "The atlas region whose fibres make the path.",
+    "hemisphere": "L or R; n/a for a path in or across the midline.",
+    "status": "A path is ok, bridged or missing. A scan is ok, failed, absent or excluded.",
+    "reason": "Why the status is not ok.",
+    "fibers": "The number of fibres in the region's bundle.",
+    "length_mm": "The path's length in the scan.",
+    "bridged_fraction": "The share of points with no fibre of the bundle nearby.",
+    "inside_fraction": "The share of points in the region or in a voxel that touches it.",
+    "angle_deg": "The median angle between the path and the tensor's main direction.",
+    **{
+        axis: f"RAS+ {axis}: in the scan for a scan, in the template for a group." for axis in "xyz"
+    },
+    **{f"template_{axis}": f"RAS+ {axis} in the template." for axis in "xyz"},
+    "density": "Fibres of the bundle per voxel, after smoothing.",
+    "fa": "Fractional anisotropy.",
+    "md": "Mean diffusivity.",
+    "rd": "Radial diffusivity.",
+    "ad": "Axial diffusivity.",
+    "gfa": "Generalised fractional anisotropy of the constant-solid-angle ODF.",
+    "volume": "The volume of the series, from 0, not counting trace images.",
+    **{f"trans_{a}": f"The head's shift along RAS+ {a} since the first b0." for a in "xyz"},
+    **{
+        f"rot_{a}": f"The {a} part of its rotation vector, about the image's centre." for a in "xyz"
+    },
+    **{f"eddy_{a}": f"Displacement along the phase axis, in mm per mm of {a}." for a in "xyz"},
+    "snp_beta": "The change in FA planted for each copy of allele A of the SNP 'planted'.",
+    "group_beta": "The change in FA planted in the group 'patient'.",
+    "registration_correlation": "Pearson's r between the registered FA and the template.",
+    "max_motion_mm": "The head's largest displacement; n/a without motion correction.",
+    "paths_ok": "The number of paths that are ok.",
+    "paths_bridged": "The number of paths that are bridged.",
+    "paths_missing": "The number of paths that are missing.",
+    "warnings": "The scan's warnings.",
+    "metric": "The measure that was analysed.",
+    "model": "The variance components fitted: Additive genes, Common and unique Environment.",
+    "selected": "True for the model, ACE or AE, that --twin-model chose at this site.",
+    "n": "The number of people used here; in a table of positions, the number of scans.",
+    "a2": "The share of variance from additive genetic effects: the heritability.",
+    "c2": "The share of variance from the environment that a family shares.",
+    "e2": "The share of variance from unique environment and measurement error.",
+    "a2_low": "The lower end of the 95% profile-likelihood interval of a2.",
+    "a2_high": "The upper end of the 95% profile-likelihood interval of a2.",
+    "minus2ll": "-2 times the log-likelihood, in the metric's own units.",
+    "r_mz": "The correlation within MZ pairs, after removing the covariates.",
+    "r_dz": "The correlation within DZ pairs, after removing the covariates.",
+    "falconer_h2": "2 (r_mz - r_dz). It is not confined to 0 to 1.",
+    "p": "Twin models: ACE against CE, AE or CE against E. Reliability: the paired t-test.",
+    "p_c": "The test of the shared environment at this site: ACE against AE.",
+    "icc": "Absolute agreement between a person's first two scans: ICC(A,1).",
+    "mean_difference": "The second scan minus the first, averaged over people.",
+    "q_path": "p adjusted for the false discovery rate within this path, metric and model.",
+    "q_global": "p adjusted for the false discovery rate over all paths of this metric and model.",
+}
+
+UNITS = {
+    **dict.fromkeys(["x", "y", "z", "template_x", "template_y", "template_z", "length_mm"], "mm"),
+    **dict.fromkeys(["md", "rd", "ad"], "mm^2/s"),
+    **dict.fromkeys(["trans_x", "trans_y", "trans_z"], "mm"),
+    **dict.fromkeys(["angle_deg", "rot_x", "rot_y", "rot_z"], "degrees"),
+}
+
+
+def describe(column: str) -> dict[str, str]:
+    units = {"Units": UNITS[column]} if column in UNITS else {}
+    return {"Description": COLUMNS[column], **units}

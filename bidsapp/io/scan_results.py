@@ -1,0 +1,103 @@
+"""Storing one scan's results, and reading them back."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bidsapp.arrays import Integers
+from bidsapp.atlas import Atlas
+from bidsapp.diffusion.movement import Movement
+from bidsapp.fibers import Fibers
+from bidsapp.images import Image
+from bidsapp.io.derivatives import Provenance, ScanFiles, remove_with_sidecar, sidecar, write_table
+from bidsapp.io.files import write_json
+from bidsapp.io.nifti import read_image, stored_grid, write_image
+from bidsapp.io.tables import read_tsv, write_tsv
+from bidsapp.io.tractograms import write_named_lines, write_trx
+from bidsapp.io.warps import read_warp, write_warp
+from bidsapp.paths.extraction import Anatomy
+from bidsapp.results import POSITION, ScanResult, by_path, movement_table
+
+# The deformation is smooth, so its inverse loses nothing on a grid this coarse (mm).
+INVERSE_SPACING_MM = 2.5
+
+
+class ScanWriter:
+    """Writes a scan's files, each with its sidecar. Images keep the source's voxel order."""
+
+    def __init__(self, files: ScanFiles, source: Path, atlas: Atlas, made_by: Provenance) -> None:
+        self._files, self._atlas, self._made_by = files, atlas, made_by
+        self._grid = stored_grid(source)
+
+    def movement(self, movement: Movement | None) -> None:
+        if movement is None:
+            remove_with_sidecar(self._files.motion)
+        else:
+            write_table(self._files.motion, movement_table(movement), self._made_by)
+
+    def anatomy(self, anatomy: Anatomy, metrics: dict[str, Image]) -> None:
+        files, grid = self._files, anatomy.labels.grid
+        self._image(files.mask, Image(anatomy.mask, grid), Type="Brain")
+        for name, image in metrics.items():
+            self._image(files.metric(name), image)
+        components = "xx, yy, zz, xy, xz, yz along RAS+ world axes, in mm^2/s"
+        self._image(files.tensor, anatomy.tensor.tensor, Description=components)
+        self._image(files.labels, anatomy.labels)
+        names = [(region.index, region.name) for region in self._atlas.regions]
+        write_tsv(
+            sidecar(files.labels).with_suffix(".tsv"),
+            pd.DataFrame(names, columns=["index", "name"]),
+        )
+
+        forward = anatomy.registration.template_to_scan
+        write_warp(files.template_to_scan, forward, forward.displacement.grid)
+        write_warp(files.scan_to_template, forward.inverse, grid.with_spacing(INVERSE_SPACING_MM))
+        for path in (files.template_to_scan, files.scan_to_template):
+            self._sidecar(
+                path, Description="An ITK displacement field (LPS+ mm) that moves points."
+            )
+
+    def fibers(self, fibers: Fibers, bundles: dict[int, Integers]) -> None:
+        path = self._files.fibers(self._made_by["Settings"]["tracker"])
+        groups = {region.name: bundles[region.index] for region in self._atlas.regions}
+        write_trx(path, fibers, self._grid, groups)
+        self._sidecar(path, Description="All fibres; each region's bundle is a group.")
+
+    def paths(self, paths: pd.DataFrame, profiles: pd.DataFrame) -> None:
+        write_table(self._files.paths, paths, self._made_by)
+        write_table(self._files.profiles, profiles, self._made_by)
+        write_named_lines(self._files.path_lines, by_path(profiles, POSITION), self._grid)
+        self._sidecar(self._files.path_lines, Description="The paths, each a group of its name.")
+
+    def _image(self, path: Path, image: Image, **fields: str) -> None:
+        write_image(path, image, like=self._grid)
+        self._sidecar(path, **fields)
+
+    def _sidecar(self, path: Path, **fields: str) -> None:
+        write_json(sidecar(path), fields | self._made_by)
+
+
+def is_complete(files: ScanFiles, tracker: str, metrics: tuple[str, ...]) -> bool:
+    """Whether every output that a finished scan has is still there."""
+    images = files.mask, files.tensor, files.labels, files.template_to_scan, files.scan_to_template
+    rest = files.fibers(tracker), files.path_lines, files.paths, files.profiles
+    return all(path.is_file() for path in (*images, *rest, *map(files.metric, metrics)))
+
+
+def read_profiles(files: ScanFiles) -> pd.DataFrame:
+    return read_tsv(files.profiles, ["path"])
+
+
+def read_scan_result(files: ScanFiles, qc: dict[str, Any]) -> ScanResult:
+    return ScanResult(
+        name=files.name,
+        qc=qc,
+        mask=read_image(files.mask),
+        fa=read_image(files.metric("fa")),
+        tensor=read_image(files.tensor),
+        template_to_scan=read_warp(files.template_to_scan),
+        paths=read_tsv(files.paths, ["path", "region", "hemisphere", "status", "reason"]),
+        profiles=read_profiles(files),
+        motion=read_tsv(files.motion, []) if files.motion.exists() else None,
+    )

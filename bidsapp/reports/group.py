@@ -1,0 +1,66 @@
+"""The group's report: who is in it, then a section from each analysis."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.arrays import Floats
+from bidsapp.atlas import Atlas
+from bidsapp.reports.html import render
+from bidsapp.results import Statistics
+
+FALSE_DISCOVERY_RATE = 0.05
+
+
+def group_report(
+    name: str, qc: pd.DataFrame, sections: Sequence[str], made_by: dict[str, Any], atlas: Atlas
+) -> str:
+    used = qc[qc["status"] == "ok"]
+    return render(
+        "group.html",
+        title=name,
+        scans=len(used),
+        people=used["participant_id"].nunique(),
+        qc=qc.to_dict("records"),
+        sections=sections,
+        settings=made_by["Settings"],
+        atlas=atlas,
+    )
+
+
+def findings(statistics: Statistics) -> dict[str, Any]:
+    """For each metric, a few figures that sum up the tables of one analysis."""
+    heritability, reliability = [], []
+    if (table := statistics.heritability.table) is not None:
+        for metric, rows in table[table["selected"]].groupby("metric", sort=False):
+            heritability.append(_summary(str(metric), rows, "a2"))
+    if (table := statistics.reliability.table) is not None:
+        for metric, rows in table.dropna(subset="icc").groupby("metric", sort=False):
+            reliability.append(_summary(str(metric), rows, "icc"))
+    return {"statistics": statistics, "heritability": heritability, "reliability": reliability}
+
+
+def selected_fits(statistics: Statistics, sites: pd.DataFrame, metric: str) -> pd.DataFrame | None:
+    """The chosen twin model at each site, in the sites' order, with NaN where there is none."""
+    table = statistics.heritability.table
+    if table is None:
+        return None
+    chosen = table[table["selected"] & (table["metric"] == metric)]
+    return sites[["path", "point"]].merge(chosen, how="left")
+
+
+def mean_and_sd(matrix: Floats) -> tuple[Floats, Floats]:
+    """Over the scans that have each site; NaN where too few do."""
+    frame = pd.DataFrame(matrix)
+    return frame.mean().to_numpy(), frame.std().to_numpy()
+
+
+def _summary(metric: str, rows: pd.DataFrame, column: str) -> dict[str, Any]:
+    return {
+        "metric": metric,
+        "sites": len(rows),
+        "median": float(np.median(rows[column])),
+        "significant": int((rows["q_global"] <= FALSE_DISCOVERY_RATE).sum()),
+    }

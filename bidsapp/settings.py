@@ -1,0 +1,184 @@
+"""What a run is asked to do. These classes are the command line's options, frozen."""
+
+import os
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bidsapp.errors import UsageError
+from bidsapp.resources import PACKAGED_ATLAS
+
+METRICS = ("fa", "md", "rd", "ad", "gfa")
+PREPROCESSING = ("auto", "motion", "none")
+TRACKERS = ("hough",)
+PATH_METHODS = ("ridge", "literal")
+SAMPLINGS = ("tube", "point")
+ANALYSES = ("paths", "skeleton")
+TWIN_MODELS = ("auto", "ACE", "AE")
+# Memory grows with the fibres, by about 10 kB each; this is a hundred times the paper's number.
+MOST_FIBERS = 1_000_000
+# Wider smoothing than this (mm) would mix neighbouring bundles entirely.
+MOST_SMOOTHING_MM = 20.0
+# Beyond these the simulated anatomy folds, leaves the field of view, or has no valid tensor.
+SIMULATION_RANGES = {
+    "fa_sd": (0, 0.1),
+    "snp_effect": (-0.2, 0.2),
+    "group_effect": (-0.3, 0.3),
+    "deformation": (0, 4),
+    "bundle_shift": (0, 4),
+    "pose": (0, 30),
+    "motion": (0, 10),
+    "eddy": (0, 0.05),
+    "snr": (1, float("inf")),
+    "voxel_size": (1, 5),
+    "directions": (6, 500),
+    "b_value": (100, 10_000),
+    "random_seed": (0, float("inf")),
+    "nprocs": (1, float("inf")),
+}
+
+
+def available_cpus() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def require_range(flag: str, value: float, low: float, high: float = float("inf")) -> None:
+    if not low <= value <= high:
+        allowed = f"at least {low:,}" if high == float("inf") else f"from {low:,} to {high:,}"
+        raise UsageError(f"{flag} is {value}.\nGive a value that is {allowed}.")
+
+
+def require_choice(flag: str, values: Collection[str], choices: Collection[str]) -> None:
+    if not values or any(value not in choices for value in values):
+        given = ", ".join(values) or "nothing"
+        raise UsageError(f"{flag} was given {given}.\nChoose from: {', '.join(choices)}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What both levels share. docs/usage.md explains each under its flag."""
+
+    bids_dir: Path
+    output_dir: Path
+    participant_label: tuple[str, ...] = ()
+    session_label: tuple[str, ...] = ()
+    bids_filter_file: Path | None = None
+    skip_bids_validator: bool = False
+    nprocs: int = field(default_factory=available_cpus)
+    work_dir: Path | None = None
+    atlas: Path = PACKAGED_ATLAS
+    random_seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_range("--nprocs", self.nprocs, 1)
+        require_range("--random-seed", self.random_seed, 0)
+        if self.output_dir.resolve() == self.bids_dir.resolve():
+            raise UsageError(
+                f"{self.output_dir} is both the input and the output.\n"
+                f"Choose another output folder, such as {self.bids_dir / 'derivatives/tractpath'}."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParticipantSettings(Settings):
+    preprocess: str = "auto"
+    tracker: str = "hough"
+    fibers: int = 10_000
+    path_method: str = "ridge"
+    sampling: str = "tube"
+    smoothing: float = 3.0
+    force: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("--preprocess", [self.preprocess], PREPROCESSING)
+        require_choice("--tracker", [self.tracker], TRACKERS)
+        require_choice("--path-method", [self.path_method], PATH_METHODS)
+        require_choice("--sampling", [self.sampling], SAMPLINGS)
+        require_range("--fibers", self.fibers, 1, MOST_FIBERS)
+        require_range("--smoothing", self.smoothing, 0, MOST_SMOOTHING_MM)
+
+    def method(self, *, preprocessed: bool) -> dict[str, Any]:
+        """The settings that decide a scan's numbers, with `auto` settled."""
+        automatic = "none" if preprocessed else "motion"
+        names = ("tracker", "fibers", "path_method", "sampling", "smoothing", "random_seed")
+        method = {name: getattr(self, name) for name in names}
+        return {"preprocess": automatic if self.preprocess == "auto" else self.preprocess, **method}
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupSettings(Settings):
+    analyses: tuple[str, ...] = ("paths",)
+    group_label: str | None = None
+    exclude: Path | None = None
+    metrics: tuple[str, ...] = METRICS
+    covariates: tuple[str, ...] = ()
+    twin_model: str = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("--analyses", self.analyses, ANALYSES)
+        require_choice("--metrics", self.metrics, METRICS)
+        require_choice("--twin-model", [self.twin_model], TWIN_MODELS)
+        label = self.group_label
+        if label is not None and not (label.isascii() and label.isalnum()):
+            raise UsageError(f"--group-label is '{label}'.\nUse letters and digits only.")
+
+    def method(self) -> dict[str, Any]:
+        """The settings that decide the numbers."""
+        return {name: getattr(self, name) for name in ("metrics", "covariates", "twin_model")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationSettings:
+    """A cohort to simulate. docs/simulation.md explains each under its flag."""
+
+    bids_dir: Path
+    mz_pairs: int = 20
+    dz_pairs: int = 20
+    siblings: int = 0
+    repeats: int = 0
+    a2: tuple[float, ...] = (0.6,)
+    c2: tuple[float, ...] = (0.1,)
+    components: Path | None = None
+    fa_sd: float = 0.04
+    snp_effect: float = 0.0
+    snp_path: str = "PLIC_posterior_L"
+    group_effect: float = 0.0
+    group_path: str = "SS_R"
+    deformation: float = 1.5
+    bundle_shift: float = 1.0
+    pose: float = 5.0
+    motion: float = 0.5
+    eddy: float = 0.005
+    snr: float = 30.0
+    voxel_size: float = 2.5
+    directions: int = 30
+    b_value: float = 1000.0
+    from_scan: Path | None = None
+    atlas: Path = PACKAGED_ATLAS
+    random_seed: int = 0
+    nprocs: int = field(default_factory=available_cpus)
+
+    def __post_init__(self) -> None:
+        families = self.mz_pairs + self.dz_pairs
+        require_range("--mz-pairs", self.mz_pairs, 0)
+        require_range("--dz-pairs", self.dz_pairs, 0 if self.mz_pairs else 1)
+        require_range("--siblings", self.siblings, 0, families)
+        require_range("--repeats", self.repeats, 0, 2 * families + self.siblings)
+        for share in self.a2:
+            require_range("--a2", share, 0, 1)
+        for share in self.c2:
+            require_range("--c2", share, 0, 1)
+        for name, (low, high) in SIMULATION_RANGES.items():
+            require_range(f"--{name.replace('_', '-')}", getattr(self, name), low, high)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoSettings:
+    output_dir: Path
+    random_seed: int = 0
+    nprocs: int = field(default_factory=available_cpus)

@@ -1,0 +1,38 @@
+"""FA along the paths, with chosen shares of genes and environment."""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from bidsapp.arrays import Floats
+from bidsapp.simulate.pedigree import family_codes
+
+# Deviations are Gaussian-smoothed noise of this width, so a path holds a few independent values.
+SMOOTHNESS_POINTS = 6.0
+
+
+def along_path(values: tuple[float, ...], points: int) -> Floats:
+    """Spread one or more values evenly from a path's start to its end."""
+    return np.interp(np.linspace(0, 1, points), np.linspace(0, 1, len(values)), values)
+
+
+def bump(points: int) -> Floats:
+    """The shape of a planted effect: one at the middle of the path, zero in the outer sixths."""
+    return (1 + np.cos(np.pi * np.linspace(-1.5, 1.5, points).clip(-1, 1))) / 2
+
+
+def draw_deviations(
+    people: pd.DataFrame, a2: Floats, c2: Floats, rng: np.random.Generator
+) -> Floats:
+    """Values (people, points) of variance one along one path, with these shares at each point."""
+    family, genome = family_codes(people)
+    a_family, a_own, common, unique = (_smooth_noise(len(people), len(a2), rng) for _ in range(4))
+    additive = (a_family[family] + a_own[genome]) / np.sqrt(2)
+    e2 = np.maximum(1 - a2 - c2, 0)
+    return np.sqrt(a2) * additive + np.sqrt(c2) * common[family] + np.sqrt(e2) * unique
+
+
+def _smooth_noise(rows: int, points: int, rng: np.random.Generator) -> Floats:
+    margin = int(4 * SMOOTHNESS_POINTS)
+    blur = ndimage.gaussian_filter1d(np.eye(points + 2 * margin), SMOOTHNESS_POINTS)[margin:-margin]
+    return rng.normal(size=(rows, blur.shape[1])) @ blur.T / np.linalg.norm(blur, axis=1)

@@ -1,0 +1,1 @@
+"""The order of the steps: the only place where files meet mathematics."""

@@ -1,0 +1,45 @@
+"""The group level: gather the cohort, run each analysis, and report."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+from bidsapp.io.atlases import read_atlas
+from bidsapp.io.derivatives import write_table
+from bidsapp.io.files import write_text
+from bidsapp.reports.group import group_report
+from bidsapp.settings import GroupSettings
+from bidsapp.workflows.cohort import Cohort, gather_cohort
+from bidsapp.workflows.group_paths import analyse_paths
+from bidsapp.workflows.group_skeleton import analyse_skeleton
+from bidsapp.workflows.runs import run_context
+from bidsapp.workflows.statistics import Study, design_study
+
+log = logging.getLogger(__name__)
+
+# An analysis writes its tables under the group's folder and returns its section of the report.
+ANALYSES: dict[str, Callable[[Cohort, Study, GroupSettings, Path], str]] = {
+    "paths": analyse_paths,
+    "skeleton": analyse_skeleton,
+}
+
+
+def run_group(settings: GroupSettings) -> Path:
+    """Analyse the finished scans together. Returns the path of the report."""
+    atlas = read_atlas(settings.atlas)
+    cohort = gather_cohort(settings, atlas)
+    study = design_study(
+        [files.participant for files in cohort.scans], cohort.participants, settings
+    )
+    name = f"group-{settings.group_label}" if settings.group_label else "group"
+    folder, report = settings.output_dir / name, settings.output_dir / f"{name}.html"
+    with run_context(settings, "group"):
+        write_table(folder / "qc.tsv", cohort.qc, cohort.made_by)
+        sections = [
+            analyse(cohort, study, settings, folder)
+            for analysis, analyse in ANALYSES.items()
+            if analysis in settings.analyses
+        ]
+        write_text(report, group_report(name, cohort.qc, sections, cohort.made_by, atlas))
+        log.info("The group report is %s", report)
+    return report

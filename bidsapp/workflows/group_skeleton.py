@@ -1,0 +1,123 @@
+"""The `skeleton` analysis: the paper's comparison with TBSS, and the mean of each region."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.arrays import Floats
+from bidsapp.compiled import in_threads
+from bidsapp.errors import BadDataError
+from bidsapp.images import Image, unmask
+from bidsapp.io.derivatives import ScanFiles, sidecar, write_matrix, write_table
+from bidsapp.io.files import write_json
+from bidsapp.io.nifti import read_image, write_image
+from bidsapp.io.warps import read_warp
+from bidsapp.paths.sampling import Sampler
+from bidsapp.reports.skeleton_section import skeleton_section
+from bidsapp.results import POSITION, Measurements
+from bidsapp.settings import GroupSettings
+from bidsapp.skeleton.projection import Projector
+from bidsapp.skeleton.thinning import find_skeleton
+from bidsapp.workflows.cohort import Cohort
+from bidsapp.workflows.progress import progress
+from bidsapp.workflows.statistics import Study, run_statistics
+
+# TBSS works at 1 mm, whatever the scans' own voxels.
+SPACING_MM = 1.0
+# A scan has a region's mean only if it covers this share of the region's skeleton; the mean of
+# a part would differ from other people's for no reason of biology.
+LEAST_COVERAGE = 0.9
+
+
+def analyse_skeleton(cohort: Cohort, study: Study, settings: GroupSettings, folder: Path) -> str:
+    folder, made_by = folder / "skeleton", cohort.made_by
+    mean_fa = average_fa(cohort, settings.nprocs)
+    measurements, mask = measure_skeleton(cohort, mean_fa, settings)
+    regions = region_means(measurements)
+
+    for name, image in {"mean_fa": mean_fa, "skeleton_mask": mask}.items():
+        write_image(folder / f"{name}.nii.gz", image)
+        write_json(sidecar(folder / f"{name}.nii.gz"), made_by)
+    write_table(folder / "sites.tsv", measurements.sites, made_by)
+    write_table(folder / "scans.tsv", cohort.identities, made_by)
+    for name, matrix in measurements.values.items():
+        write_matrix(folder / f"{name}.npy", matrix, made_by)
+    write_table(folder / "regions" / "profiles.tsv", regions.long(cohort.identities), made_by)
+    statistics = run_statistics(measurements, study, settings, folder, made_by)
+    region_statistics = run_statistics(regions, study, settings, folder / "regions", made_by)
+    return skeleton_section(
+        cohort.atlas,
+        mean_fa,
+        (measurements, statistics),
+        (regions, region_statistics),
+        settings.metrics[0],
+    )
+
+
+def average_fa(cohort: Cohort, threads: int) -> Image:
+    """The mean FA in template space; each voxel averages the scans whose view holds it."""
+    grid = cohort.atlas.template.grid.with_spacing(SPACING_MM)
+    brain = cohort.atlas.template.resampled(grid).data > 0
+    points = grid.to_world(np.argwhere(brain))
+
+    def registered(files: ScanFiles) -> Floats:
+        fa, in_scan = read_image(files.metric("fa")), read_warp(files.template_to_scan)(points)
+        return np.stack([fa.sample(in_scan), fa.grid.locate(in_scan) >= 0])
+
+    sums = np.zeros((2, len(points)))
+    with progress("Averaging FA", len(cohort.scans)) as advance:
+        for one in in_threads(registered, cohort.scans, threads):
+            sums += one
+            advance(1)
+    return Image(unmask(sums[0] / np.maximum(sums[1], 1), brain), grid)
+
+
+def measure_skeleton(
+    cohort: Cohort, mean_fa: Image, settings: GroupSettings
+) -> tuple[Measurements, Image]:
+    """The chosen metrics on the part of the skeleton that the atlas labels, and its whole mask."""
+    skeleton = find_skeleton(mean_fa)
+    names = {region.index: region.name for region in cohort.atlas.regions}
+    labels = cohort.atlas.labels.lookup(skeleton.points)
+    chosen = np.isin(labels, list(names))
+    if not chosen.any():
+        raise BadDataError(
+            "The cohort's mean FA has no ridge inside the atlas's regions.\n"
+            "Check the registration in the subjects' reports."
+        )
+    order = np.argsort(labels[chosen], kind="stable")
+    projector = Projector(skeleton, chosen)
+    smoothing = cohort.made_by["Settings"]["participant_level"]["smoothing"]
+
+    def project(files: ScanFiles) -> Floats:
+        mask, warp = read_image(files.mask), read_warp(files.template_to_scan)
+        images = {name: read_image(files.metric(name)) for name in {"fa", *settings.metrics}}
+        points = projector.project(images["fa"].smoothed(smoothing), warp)
+        values = Sampler(images, mask.data > 0, smoothing).at_points(points)
+        measured = mask.lookup(warp(skeleton.points[chosen])) > 0
+        return np.where(measured, [values[name] for name in settings.metrics], np.nan)[:, order]
+
+    rows = []
+    with progress("Projecting onto the skeleton", len(cohort.scans)) as advance:
+        for row in in_threads(project, cohort.scans, settings.nprocs):
+            rows.append(row)
+            advance(1)
+    values = dict(zip(settings.metrics, np.stack(rows, axis=1), strict=True))
+
+    sites = pd.DataFrame(skeleton.points[chosen][order], columns=POSITION)
+    sites.insert(0, "path", [names[label] for label in labels[chosen][order]])
+    sites.insert(1, "point", sites.groupby("path").cumcount())
+    sites["n"] = np.isfinite(values[settings.metrics[0]]).sum(axis=0)
+    return Measurements(sites, values), Image(skeleton.mask, skeleton.grid)
+
+
+def region_means(skeleton: Measurements) -> Measurements:
+    """Each region's mean over its skeleton, as a path of one point."""
+    region = skeleton.sites["path"].to_numpy()
+    values = {}
+    for name, matrix in skeleton.values.items():
+        groups = pd.DataFrame(matrix.T).groupby(region, sort=False)
+        covered = groups.count().ge(LEAST_COVERAGE * groups.size(), axis=0)
+        values[name] = groups.mean().where(covered).to_numpy().T
+    return Measurements(pd.DataFrame({"path": pd.unique(region), "point": 0}), values)

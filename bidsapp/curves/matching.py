@@ -30,19 +30,11 @@ class Correspondence:
 
 def match_curves(curves: Sequence[Floats], points: int) -> Correspondence:
     """Match curves that share a space and run the same way, through their Karcher mean."""
-    relaxed = [polylines.relax(curve, BEND_SCALE_MM) for curve in curves]
-    shapes = [to_shape(curve, points - 1) for curve in relaxed]
+    shapes = [to_shape(polylines.smooth(curve, BEND_SCALE_MM), points - 1) for curve in curves]
     shape, alignments = karcher_mean(shapes, _elasticity(shapes))
-    unplaced = to_curve(shape)
-    knots, even = polylines.arc_lengths(unplaced), np.linspace(0, 1, points)
-    fractions = np.array(
-        [
-            np.interp(np.interp(even, knots, alignment.warp), _shares(smooth), _shares(curve))
-            for alignment, smooth, curve in zip(alignments, relaxed, curves, strict=True)
-        ]
-    )
+    fractions = np.array([alignment.warp for alignment in alignments])
     matched = [polylines.at_fractions(c, f) for c, f in zip(curves, fractions, strict=True)]
-    mean = _placed(polylines.resample(unplaced, points), np.mean(matched, axis=0))
+    mean = _placed(to_curve(shape), np.mean(matched, axis=0))
     return Correspondence(mean, fractions, np.array([a.distance for a in alignments]))
 
 
@@ -58,11 +50,6 @@ def _elasticity(shapes: list[Floats]) -> Elasticity:
     # The variance of the mean's direction along its length, less what noise alone would give.
     bend = mean.var(axis=0).sum() - noise / len(shapes)
     return Elasticity(MAX_SLOPE, (noise / bend) ** 2) if bend > 1e-6 else RIGID
-
-
-def _shares(curve: Floats) -> Floats:
-    along = polylines.arc_lengths(curve)
-    return along / along[-1]
 
 
 def _placed(curve: Floats, target: Floats) -> Floats:

@@ -29,12 +29,13 @@ def literal_path(
     known = has_fibers[graph.first] & has_fibers[graph.second]
     if ends[0] == ends[1] or not len(weights):
         return None
-    # The last term settles ties, as along an evenly dense bundle, for the shorter route.
-    costs = weights.max() - weights + 1e-6 * graph.edge_lengths(density.grid.voxel_size)
+    costs = weights.max() - weights
+    # This settles ties, as along an evenly dense bundle, for the shorter route.
+    detour = 1e-6 * graph.edge_lengths(density.grid.voxel_size)
 
-    route = graph.cheapest_route(np.where(known, costs, np.inf), *ends)
+    route = graph.cheapest_route(np.where(known, costs, np.inf) + detour, *ends)
     if route is None:
-        route = graph.cheapest_route(np.where(known, costs, costs.max()), *ends)
+        route = graph.cheapest_route(np.where(known, costs, costs.max()) + detour, *ends)
     if route is None:
         return None
     return polylines.smooth(centers[route], SMOOTHING_VOXELS * density.grid.voxel_size.mean())

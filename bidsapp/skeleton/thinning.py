@@ -53,5 +53,6 @@ def find_skeleton(mean_fa: Image) -> Skeleton:
     voxels = np.argwhere(candidates)
     points, here = grid.to_world(voxels), mean_fa.data[candidates]
     ahead, behind = (mean_fa.sample(points + side * spacing * normals) for side in (1, -1))
-    ridge = (here >= ahead) & (here > behind) & (curvatures[:, 0] < 0)
+    # On a tract's flank FA curves upwards more than it does downwards, and a peak there is noise.
+    ridge = (here >= ahead) & (here > behind) & (curvatures[:, 0] + curvatures[:, 2] < 0)
     return Skeleton(grid, voxels[ridge], normals[ridge])

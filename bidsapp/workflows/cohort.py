@@ -85,14 +85,15 @@ def _excluded(path: Path | None, scans: list[ScanFiles]) -> set[ScanFiles]:
 
 
 def _common_method(done: dict[ScanFiles, dict[str, Any]], atlas: Atlas) -> dict[str, Any]:
-    """The settings that all scans share. A mixture would pass for a difference between people."""
+    """The settings that all scans share. A mixture would pass for differences in people."""
     first = next(iter(done))
     method = {k: v for k, v in done[first]["Settings"].items() if k != "random_seed"}
     for files, qc in done.items():
         if qc["Settings"]["atlas_checksum"] != atlas.checksum:
             raise BadDataError(
                 f"{files.qc} was made with another atlas ({qc['Settings']['atlas']}) than this "
-                f"run's ({atlas.name}), or another version of it.\nGive both levels the same --atlas."
+                f"run's ({atlas.name}), or another version of it.\n"
+                "Give both levels the same --atlas."
             )
         for key, value in method.items():
             if qc["Settings"].get(key) != value:

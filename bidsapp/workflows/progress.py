@@ -24,6 +24,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
         return
 
     done = 0
+    log.info("%s: 0 of %d", label, total)
 
     def advance(amount: int) -> None:
         nonlocal done

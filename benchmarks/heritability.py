@@ -1,0 +1,73 @@
+"""Does a2 from measured FA match a2 from the planted FA? On a simulated cohort, from DWI files."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import spatial
+
+from benchmarks.runs import folders, read, show, tractpath
+from bidsapp.io.atlases import read_atlas
+from bidsapp.io.participants import read_participants
+from bidsapp.resources import PACKAGED_ATLAS
+from bidsapp.stats.twins import fit_twin_models
+
+SIMULATION = "--mz-pairs 20 --dz-pairs 20 --a2 0.3 0.8 --c2 0.1 --directions 20 --random-seed 1"
+# Fewer fibres than the default keep 80 scans to about half an hour.
+FIBERS = 4000
+SITE = ["path", "point"]
+
+
+def planted_fits(bids: Path) -> pd.DataFrame:
+    """The twin models of the FA that was planted, with no scanner or pipeline in between."""
+    fa = read(bids / "derivatives/truth/profiles.tsv").pivot_table("fa", "participant_id", SITE)
+    families = read_participants(bids / "participants.tsv").families(list(fa.index))
+    fits = fit_twin_models(fa.to_numpy(), np.empty((len(fa), 0)), families)
+    return fits.join(fa.columns.to_frame(index=False), on="site")
+
+
+def nearest_path_points(sites: pd.DataFrame) -> pd.DataFrame:
+    """For each skeleton voxel, the point of its region's paths whose FA was planted there."""
+    atlas, tables = read_atlas(PACKAGED_ATLAS), []
+    for region, voxels in sites.groupby("path"):
+        paths = [path for path in atlas.paths if path.region.name == region]
+        names = np.array([(p.name, n) for p in paths for n in range(len(p.guide))], object)
+        tree = spatial.KDTree(np.concatenate([path.guide for path in paths]))
+        nearest = names[tree.query(voxels[["x", "y", "z"]])[1]]
+        tables.append(
+            voxels[SITE].assign(true_path=nearest[:, 0], true_point=nearest[:, 1].astype(int))
+        )
+    return pd.concat(tables)
+
+
+def compare(measured: pd.DataFrame, planted: pd.DataFrame, model: str) -> dict[str, float]:
+    truth = planted.rename(columns={"path": "true_path", "point": "true_point", "a2": "true_a2"})
+    both = measured.merge(truth, on=["true_path", "true_point", "model"]).dropna(subset="a2")
+    both = both[both["model"] == model]
+    return {
+        "points": len(both),
+        "|difference|": (both["a2"] - both["true_a2"]).abs().mean(),
+        "measured a2": both["a2"].mean(),
+        "planted a2": both["true_a2"].mean(),
+    }
+
+
+if __name__ == "__main__":
+    (work,) = folders(__doc__, "work")
+    bids, output = work / "twins", work / "twins-output"
+    if not (bids / "derivatives/truth/profiles.tsv").exists():
+        tractpath("simulate", bids, *SIMULATION.split())
+    tractpath(bids, output, "participant", "--fibers", FIBERS)
+    tractpath(bids, output, "group", "--metrics", "fa", "--analyses", "paths", "skeleton")
+
+    planted, paths = planted_fits(bids), read(output / "group/heritability.tsv")
+    paths = paths.assign(true_path=paths["path"], true_point=paths["point"])
+    voxels = nearest_path_points(read(output / "group/skeleton/sites.tsv"))
+    skeleton = read(output / "group/skeleton/heritability.tsv").merge(voxels)
+    show(
+        {
+            f"{name}, {model}": compare(measured, planted, model)
+            for model in ("AE", "ACE")
+            for name, measured in (("paths", paths), ("skeleton", skeleton))
+        }
+    )

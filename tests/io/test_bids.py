@@ -1,0 +1,88 @@
+import pytest
+
+from bidsapp import ParticipantSettings
+from bidsapp.errors import InvalidDatasetError, NothingSelectedError, UsageError
+from bidsapp.io.bids import find_scans
+
+FILES = [
+    "sub-01/dwi/sub-01_dwi.nii",
+    "sub-010/ses-a/dwi/sub-010_ses-a_run-01_dwi.nii.gz",
+    "sub-010/ses-a/dwi/sub-010_ses-a_run-02_dwi.nii.gz",
+    "sub-010/ses-b/dwi/sub-010_ses-b_part-mag_dwi.nii.gz",
+    "sub-010/ses-b/dwi/sub-010_ses-b_part-phase_dwi.nii.gz",
+    "sub-010/ses-b/dwi/._sub-010_ses-b_dwi.nii.gz",
+    "sub-010/ses-b/anat/sub-010_ses-b_T1w.nii.gz",
+    "derivatives/other/sub-01/dwi/sub-01_desc-preproc_dwi.nii.gz",
+]
+
+
+def scans(root, **options):
+    return find_scans(ParticipantSettings(bids_dir=root, output_dir=root / "out", **options))
+
+
+def names(root, **options):
+    return [scan.name for scan in scans(root, **options)]
+
+
+def test_every_magnitude_scan_is_found_under_its_own_name(dataset):
+    assert names(dataset(*FILES)) == [
+        "sub-01",
+        "sub-010_ses-a_run-01",
+        "sub-010_ses-a_run-02",
+        "sub-010_ses-b_part-mag",
+    ]
+
+
+def test_labels_select_exactly_with_or_without_their_prefix(dataset):
+    root = dataset(*FILES)
+    assert names(root, participant_label=("01",)) == ["sub-01"]
+    assert names(root, participant_label=("sub-010",), session_label=("b",)) == [
+        "sub-010_ses-b_part-mag"
+    ]
+    with pytest.raises(NothingSelectedError, match="no diffusion scan of sub-1"):
+        names(root, participant_label=("01", "1"))
+
+
+def test_a_filter_file_selects_by_entity(dataset, tmp_path):
+    root, filters = dataset(*FILES), tmp_path / "filters.json"
+    filters.write_text('{"dwi": {"run": 2}}')
+    assert names(root, bids_filter_file=filters) == ["sub-010_ses-a_run-02"]
+    filters.write_text('{"dwi": {"session": null}}')
+    assert names(root, bids_filter_file=filters) == ["sub-01"]
+    filters.write_text('{"dwi": {"acquisition": "absent"}}')
+    with pytest.raises(NothingSelectedError):
+        names(root, bids_filter_file=filters)
+    filters.write_text('{"dwi": {"colour": "red"}}')
+    with pytest.raises(UsageError, match="colour"):
+        names(root, bids_filter_file=filters)
+
+
+def test_gradients_are_inherited_from_above_but_never_from_another_run(dataset):
+    tables = (
+        "dwi.bval",
+        "sub-010/sub-010_dwi.bval",
+        "sub-010/ses-a/dwi/sub-010_ses-a_run-01_dwi.bval",
+    )
+    root = dataset(*FILES, *tables)
+    found = [str(scan.companion(".bval").relative_to(root)) for scan in scans(root)]
+    assert found == [tables[0], tables[2], tables[1], tables[1]]
+
+
+def test_a_name_that_is_not_bids_stops_the_run_unless_validation_is_skipped(dataset):
+    root = dataset("sub-01/dwi/sub-01_mine-x_dwi.nii.gz")
+    with pytest.raises(InvalidDatasetError, match="not a valid BIDS name"):
+        names(root)
+    assert names(root, skip_bids_validator=True) == ["sub-01_mine-x"]
+
+
+def test_two_files_cannot_be_one_scan(dataset):
+    with pytest.raises(InvalidDatasetError, match="both the scan sub-01"):
+        names(dataset("sub-01/dwi/sub-01_dwi.nii", "sub-01/dwi/sub-01_dwi.nii.gz"))
+
+
+@pytest.mark.parametrize(("kind", "expected"), [("raw", "motion"), ("derivative", "none")])
+def test_auto_corrects_raw_data_and_never_a_derivative(dataset, kind, expected):
+    root = dataset("sub-01/dwi/sub-01_dwi.nii.gz", DatasetType=kind)
+    (scan,) = scans(root)
+    settings = ParticipantSettings(bids_dir=root, output_dir=root / "out")
+    assert settings.method(preprocessed=scan.preprocessed)["preprocess"] == expected

@@ -1,0 +1,115 @@
+"""The whole pipeline on twelve real scans of six people."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from benchmarks.anatomy import figures
+from benchmarks.hough import score_ratios
+from benchmarks.repeatability import fa_agreement, path_agreement
+from benchmarks.runs import read
+from bidsapp.cli.main import main
+from bidsapp.diffusion.mask import brain_mask
+from bidsapp.diffusion.tensor import fit_tensor
+from bidsapp.io.bids import source_of
+from bidsapp.io.derivatives import ScanFiles
+from bidsapp.io.nifti import read_image
+from bidsapp.io.scans import read_source
+from bidsapp.io.warps import read_warp
+from bidsapp.results import POSITION
+from tests.phantoms import store_as
+
+WHOLE_BRAINS = ["sub-01", "sub-02"]
+
+
+@pytest.fixture(scope="module")
+def output(real_data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("real")
+    assert main([str(real_data / "scans"), str(folder), "participant"]) == 0
+    assert main([str(real_data / "scans"), str(folder), "group"]) == 0
+    return folder
+
+
+def test_nearly_every_path_is_found_in_every_scan(output):
+    found = read(output / "group/qc.tsv").set_index("scan")["paths_ok"]
+    assert len(found) == 12
+    assert found[WHOLE_BRAINS].min() >= 64
+    assert found.min() >= 52
+
+
+@pytest.mark.parametrize("name", WHOLE_BRAINS)
+def test_the_paths_are_anatomy(output, name):
+    files = ScanFiles(output, name, "JHU")
+    measured = figures(files)
+    assert measured["points inside"] >= 0.9
+    assert measured["median angle"] <= 20
+    assert measured["paths over 40"] <= 6
+    x = read(files.profiles).groupby("path")["x"].mean()
+    assert all(x[path] < x[path[:-1] + "R"] - 3 for path in x.index if path.endswith("_L"))
+
+
+@pytest.mark.parametrize("name", ["sub-03_run-3", "sub-05_run-1", "sub-06_dir-AP", "sub-06_dir-PA"])
+def test_the_mask_keeps_the_dark_centre_and_the_pons(output, atlas, name):
+    files = ScanFiles(output, name, "JHU")
+    mask, warp = read_image(files.mask), read_warp(files.template_to_scan)
+    deep = [
+        r.index
+        for r in atlas.regions
+        if r.name.split("_")[0] in ("PLIC", "ALIC", "FX", "PCT", "ML")
+    ]
+    points = warp(atlas.labels.grid.to_world(np.argwhere(np.isin(atlas.labels.data, deep))))
+    assert mask.lookup(points[mask.grid.locate(points) >= 0]).mean() > 0.995
+
+
+def test_fa_and_paths_repeat_between_scans_of_one_head(output):
+    fa, paths = fa_agreement(read(output / "group/profiles.tsv")), path_agreement(output)
+    assert min(fa["r, per path"], fa["r, all points"]) >= 0.92
+    assert fa["|difference|"] <= 0.025
+    assert paths["mm apart"] <= 1.5
+    assert paths["mm, 90%"] <= 3
+
+
+def test_an_oblique_scan_stored_another_way_gives_the_same_paths(real_data, output, tmp_path):
+    image = "sub-04/dwi/sub-04_run-3_dwi.nii.gz"
+    store_as(real_data / "scans" / image, tmp_path / "bids" / image, "PIR")
+    (tmp_path / "bids/dwi.json").write_text('{"PhaseEncodingAxis": "i"}')
+    assert (
+        main([str(tmp_path / "bids"), str(tmp_path), "participant", "--skip-bids-validator"]) == 0
+    )
+    first, second = (
+        read(ScanFiles(folder, "sub-04_run-3", "JHU").profiles).set_index(["path", "point"])
+        for folder in (output, tmp_path)
+    )
+    assert np.median(np.linalg.norm((first - second)[POSITION].dropna(), axis=1)) < 1
+
+
+@pytest.mark.skipif(not shutil.which("dwi2tensor"), reason="MRtrix3 is not installed")
+@pytest.mark.parametrize(
+    "name", ["sub-01/dwi/sub-01", "sub-02/dwi/sub-02", "sub-03/dwi/sub-03_run-1"]
+)
+def test_tensors_agree_with_mrtrix3(real_data, tmp_path, name):
+    stem = f"{real_data}/scans/{name}_dwi"
+    commands = [
+        ["dwi2tensor", f"{stem}.nii.gz", "tensor.nii", "-fslgrad", f"{stem}.bvec", f"{stem}.bval"],
+        ["tensor2metric", "tensor.nii", "-fa", "fa.nii"],
+    ]
+    for command in commands:
+        subprocess.run([*command, "-quiet"], cwd=tmp_path, check=True)
+    scan = read_source(source_of(Path(f"{stem}.nii.gz")))
+    mask = brain_mask(scan)
+    ours, theirs = fit_tensor(scan, mask), read_image(tmp_path / "fa.nii").data
+    white = ndimage.binary_erosion(mask, iterations=2) & (theirs > 0.2)
+    assert np.corrcoef(ours.fa.data[white], theirs[white])[0, 1] >= 0.99
+    # Their tensors are in world axes too, so this checks the gradients' frame.
+    components = read_image(tmp_path / "tensor.nii").data[white].T
+    for mine, other in zip(ours.tensor.data[white].T, components, strict=True):
+        assert np.corrcoef(mine, other)[0, 1] > 0.99
+
+
+def test_the_fast_hough_search_matches_a_million_curves(real_data):
+    ratios = score_ratios(real_data / "scans/sub-01/dwi/sub-01_dwi.nii.gz")
+    assert np.mean(ratios >= 0.98) >= 0.9

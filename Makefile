@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: install demo test check lock
+.PHONY: install demo test test-wheel check lock
 
 install: .venv/.installed
 
@@ -12,6 +12,14 @@ demo: .venv/.installed
 
 test: .venv/.installed
 	$(BIN)/pytest
+
+# The wheel alone, in a new environment away from the checkout, must run the demo.
+test-wheel:
+	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
+	$(PYTHON) -m venv "$$place/venv"; \
+	"$$place/venv/bin/pip" wheel --quiet --no-deps --wheel-dir "$$place" .; \
+	"$$place/venv/bin/pip" install --quiet --no-compile -c requirements/run.txt "$$place"/*.whl; \
+	cd "$$place"; venv/bin/tractpath demo demo >log; test -s demo/tractpath/group/heritability.tsv
 
 check: .venv/.tools
 	$(BIN)/ruff check .

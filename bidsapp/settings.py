@@ -144,7 +144,7 @@ class SimulationSettings:
     a2: tuple[float, ...] = (0.6,)
     c2: tuple[float, ...] = (0.1,)
     components: Path | None = None
-    fa_sd: float = 0.04
+    fa_sd: float = 0.06
     snp_effect: float = 0.0
     snp_path: str = "PLIC_posterior_L"
     group_effect: float = 0.0

@@ -14,6 +14,7 @@ from bidsapp.settings import DemoSettings, GroupSettings, ParticipantSettings, S
 
 # From the draft BIDS execution specification.
 SOME_SCANS_FAILED = 1
+INTERNAL_ERROR = 70
 INTERRUPTED = 130
 EXIT_CODES = {
     errors.InvalidDatasetError: 16,
@@ -39,6 +40,11 @@ def main(argv: list[str] | None = None) -> int:
         except KeyboardInterrupt:
             log.error("Interrupted. Run the same command again to go on; finished scans are kept.")
             return INTERRUPTED
+        except Exception as error:
+            log.error(
+                "%r. That is a fault in tractpath; please report it with the run's log.", error
+            )
+            return INTERNAL_ERROR
         if failures:
             log.error("These scans failed, for the reasons above: %s", ", ".join(failures))
         return SOME_SCANS_FAILED if failures else 0

@@ -111,7 +111,8 @@ def extract_path(
         points = registration.template_to_scan(even)
     else:
         guide = polylines.relax(guide, GUIDE_SMOOTHING_MM)
-        points = ridge_path(guide, bundle.pieces, tensor.fa, tensor.tensor)
+        foreign = Image((anatomy.labels.data > 0) & ~bundle.region.data, anatomy.labels.grid)
+        points = ridge_path(guide, bundle.pieces, tensor, foreign)
 
     bridged = 1 - bundle.supports(points).mean()
     inside = bundle.surroundings.lookup(points).mean()

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage, spatial
 
 from bidsapp.arrays import Floats
-from bidsapp.diffusion.tensor import main_direction
+from bidsapp.diffusion.tensor import TensorMaps, main_direction
 from bidsapp.fibers import Pieces
 from bidsapp.images import Image
 from bidsapp.paths.sections import Sections, square
@@ -28,19 +28,26 @@ TENSOR_SIGMA_MM = 2.0
 HALF_DENSITY = 0.5
 # What a spot without fibres keeps of the full weight, so that the diffusion guides across gaps.
 GAP_WEIGHT = 0.05
+# What a spot in another region keeps, so that a thin bundle does not lose to a bright neighbour.
+FOREIGN_WEIGHT = 0.5
 # Each round moves every point to the centre of the weight in a Gaussian window around it.
-ROUNDS = 10
-WINDOW_SIGMA_MM = 2.5
-SPRING = 0.15
+ROUNDS = 14
+WINDOW_SIGMA_MM = 2.2
+SPRING = 0.1
 # Offsets are smoothed along the path by this much, which keeps the path from zigzagging.
 STIFFNESS_MM = 4.0
 
 
-def ridge_path(guide: Floats, bundle: Pieces, fa: Image, tensor: Image) -> Floats:
-    """Move each point of the guide, in its cross-section, to the ridge of the bundle."""
+def ridge_path(guide: Floats, bundle: Pieces, tensor: TensorMaps, foreign: Image) -> Floats:
+    """Move each point of the guide, in its cross-section, to the ridge of the bundle.
+
+    `foreign` marks the voxels of other regions.
+    """
     sections = Sections.along(guide)
     density = _aligned_density(sections, bundle)
-    weights = _aligned_anisotropy(sections, fa, tensor) ** 2
+    points = sections.to_world(LATTICE.reshape(-1, 2)).reshape(*density.shape, 3)
+    weights = _aligned_anisotropy(sections, points, tensor) ** 2
+    weights *= np.where(foreign.lookup(points), FOREIGN_WEIGHT, 1)
     weights *= np.sqrt(GAP_WEIGHT + density / (density + HALF_DENSITY))
     offsets = _climb(weights + 1e-9, STIFFNESS_MM / sections.spacing)
     return sections.to_world(offsets[:, None])[:, 0]
@@ -72,15 +79,12 @@ def _aligned_density(sections: Sections, bundle: Pieces) -> Floats:
     return ndimage.gaussian_filter(totals / cell.prod(), DENSITY_SIGMA_MM / cell, mode="nearest")
 
 
-def _aligned_anisotropy(sections: Sections, fa: Image, tensor: Image) -> Floats:
-    """FA, as far as the diffusion runs along the guide, (sections, side, side)."""
-    points = sections.to_world(LATTICE.reshape(-1, 2))
-    cosines = (main_direction(tensor.sample(points)) * sections.tangents[:, None]).sum(axis=-1)
-    aligned = fa.sample(points) * cosines**TENSOR_ALIGNMENT
-    smooth = ndimage.gaussian_filter1d(
-        aligned, TENSOR_SIGMA_MM / sections.spacing, 0, mode="nearest"
-    )
-    return smooth.reshape(-1, *LATTICE.shape[:2])
+def _aligned_anisotropy(sections: Sections, points: Floats, tensor: TensorMaps) -> Floats:
+    """FA at the sections' points, as far as the diffusion there runs along the guide."""
+    directions = main_direction(tensor.tensor.sample(points))
+    cosines = np.einsum("suvi,si->suv", directions, sections.tangents)
+    aligned = tensor.fa.sample(points) * cosines**TENSOR_ALIGNMENT
+    return ndimage.gaussian_filter1d(aligned, TENSOR_SIGMA_MM / sections.spacing, 0, mode="nearest")
 
 
 def _climb(weights: Floats, stiffness_points: float) -> Floats:

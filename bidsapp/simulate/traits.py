@@ -9,6 +9,9 @@ from bidsapp.simulate.pedigree import family_codes
 
 # Deviations are Gaussian-smoothed noise of this width, so a path holds a few independent values.
 SMOOTHNESS_POINTS = 6.0
+# The share of variance that all paths have in common. In real healthy people, FA in the
+# callosum and in the corticospinal tract correlate at 0.3.
+WHOLE_BRAIN_SHARE = 0.3
 
 
 def along_path(values: tuple[float, ...], points: int) -> Floats:
@@ -21,15 +24,20 @@ def bump(points: int) -> Floats:
     return (1 + np.cos(np.pi * np.linspace(-1.5, 1.5, points).clip(-1, 1))) / 2
 
 
-def draw_deviations(
-    people: pd.DataFrame, a2: Floats, c2: Floats, rng: np.random.Generator
-) -> Floats:
-    """Values (people, points) of variance one along one path, with these shares at each point."""
+def draw_deviations(people: pd.DataFrame, sites: pd.DataFrame, rng: np.random.Generator) -> Floats:
+    """Values (people, sites) of variance one, with each site's shares `a2` and `c2`."""
+    lengths = sites.groupby("path", sort=False).size()
+
+    def field() -> Floats:
+        local = np.hstack([_smooth_noise(len(people), points, rng) for points in lengths])
+        everywhere = rng.normal(size=(len(people), 1))
+        return np.sqrt(WHOLE_BRAIN_SHARE) * everywhere + np.sqrt(1 - WHOLE_BRAIN_SHARE) * local
+
     family, genome = family_codes(people)
-    a_family, a_own, common, unique = (_smooth_noise(len(people), len(a2), rng) for _ in range(4))
-    additive = (a_family[family] + a_own[genome]) / np.sqrt(2)
+    additive = (field()[family] + field()[genome]) / np.sqrt(2)
+    a2, c2 = sites["a2"].to_numpy(), sites["c2"].to_numpy()
     e2 = np.maximum(1 - a2 - c2, 0)
-    return np.sqrt(a2) * additive + np.sqrt(c2) * common[family] + np.sqrt(e2) * unique
+    return np.sqrt(a2) * additive + np.sqrt(c2) * field()[family] + np.sqrt(e2) * field()
 
 
 def _smooth_noise(rows: int, points: int, rng: np.random.Generator) -> Floats:

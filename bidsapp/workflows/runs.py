@@ -15,6 +15,8 @@ from bidsapp.io.files import cannot_write, write_json
 from bidsapp.resources import VERSION
 from bidsapp.settings import Settings
 
+log = logging.getLogger(__name__)
+
 
 @contextmanager
 def run_context(settings: Settings, level: str) -> Iterator[None]:
@@ -37,4 +39,8 @@ def run_context(settings: Settings, level: str) -> Iterator[None]:
             tempfile.tempdir = str(settings.work_dir.absolute())
         # BLAS rounds differently on different numbers of threads, so it gets one.
         stack.enter_context(threadpool_limits(1, user_api="blas"))
-        yield
+        try:
+            yield
+        except Exception:
+            log.debug("The run stopped here.", exc_info=True)
+            raise

@@ -49,12 +49,7 @@ def _simulate(settings: SimulationSettings, atlas: Atlas) -> None:
     people = draw_people(settings.mz_pairs, settings.dz_pairs, settings.siblings, rng)
     frequencies = np.append(PLANTED_FREQUENCY, rng.uniform(0.1, 0.5, len(SNPS) - 1))
     genotypes = draw_genotypes(people, frequencies, rng)
-    deviations = settings.fa_sd * np.hstack(
-        [
-            traits.draw_deviations(people, path["a2"].to_numpy(), path["c2"].to_numpy(), rng)
-            for _, path in sites.groupby("path", sort=False)
-        ]
-    )
+    deviations = settings.fa_sd * traits.draw_deviations(people, sites, rng)
     deviations += np.outer(genotypes[:, 0] - 2 * PLANTED_FREQUENCY, sites["snp_beta"])
     deviations += np.outer(people["group"] == "patient", sites["group_beta"])
     repeated = rng.permutation(len(people)) < settings.repeats

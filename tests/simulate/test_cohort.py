@@ -27,7 +27,7 @@ def test_relatives_correlate_as_the_shares_at_each_point_imply():
     rng = np.random.default_rng(0)
     people = draw_people(3000, 3000, 6000, rng)
     a2, c2 = np.linspace(0, 0.8, 20), np.linspace(0.4, 0, 20)
-    values = draw_deviations(people, a2, c2, rng)
+    values = draw_deviations(people, pd.DataFrame({"path": "FX", "a2": a2, "c2": c2}), rng)
     np.testing.assert_allclose(values.std(axis=0), 1, atol=0.03)
     np.testing.assert_allclose(correlations(people, values, "MZ", "ab"), a2 + c2, atol=0.05)
     np.testing.assert_allclose(correlations(people, values, "DZ", "ab"), a2 / 2 + c2, atol=0.05)

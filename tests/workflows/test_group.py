@@ -33,7 +33,7 @@ def twins(finished, dataset, tmp_path):
     profiles = read(f"{source}_desc-mdp_profiles.tsv")
     profiles = profiles[profiles["path"].isin([HERITABLE, NOT_HERITABLE, SOMETIMES_MISSING])]
     a2 = np.where(profiles["path"] == HERITABLE, 0.8, 0)
-    planted = 0.5 + 0.03 * draw_deviations(people, a2, 0 * a2, rng)
+    planted = 0.5 + 0.03 * draw_deviations(people, profiles.assign(a2=a2, c2=0.0), rng)
 
     output, images = tmp_path / "out", []
     for number, person in enumerate(people.itertuples()):

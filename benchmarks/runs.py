@@ -1,7 +1,9 @@
 """What the benchmarks share: their arguments, and running tractpath as a user would."""
 
 import argparse
+from collections.abc import Mapping
 from pathlib import Path
+from typing import SupportsFloat
 
 import pandas as pd
 
@@ -25,5 +27,5 @@ def read(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, sep="\t")
 
 
-def show(rows: dict[str, dict[str, float]]) -> None:
+def show(rows: Mapping[str, Mapping[str, SupportsFloat]]) -> None:
     print(pd.DataFrame(rows).T.to_string(float_format="{:.4g}".format, na_rep="n/a"))

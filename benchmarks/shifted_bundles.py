@@ -86,7 +86,8 @@ def errors(atlas: Atlas, axis: Floats, names: list[str]) -> dict[str, dict[str, 
 
 
 if __name__ == "__main__":
-    packaged, table = read_atlas(PACKAGED_ATLAS), {}
+    packaged = read_atlas(PACKAGED_ATLAS)
+    table: dict[str, dict[str, float]] = {}
     for direction, moved in SHIFTED.items():
         table |= errors(packaged, np.array(direction), moved)
     show(table | {"median": pd.DataFrame(table).median(axis=1).to_dict()})

@@ -1,5 +1,6 @@
 """Finding the diffusion scans of a BIDS dataset."""
 
+import logging
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from bidsapp.errors import (
 )
 from bidsapp.io.files import read_json, require
 from bidsapp.settings import Settings
+
+log = logging.getLogger(__name__)
 
 IMAGE_EXTENSIONS = [".nii", ".nii.gz"]
 SKIP_ADVICE = "or pass --skip-bids-validator"
@@ -109,10 +112,13 @@ def find_scans(settings: Settings) -> list[ScanSource]:
     if sessions:
         scans = [scan for scan in scans if scan.session in sessions]
         filters = filters | {"session": sessions}
+        # No error, since a job array gives the same sessions for subjects who lack some.
+        for session in sorted(set(sessions) - {scan.session for scan in scans}):
+            log.warning("No selected scan is of the session %s.", session)
     if not settings.skip_bids_validator:
         _validate_names(root, [scan.image for scan in scans if not scan.preprocessed])
     _check_selection(root, scans, subjects, filters)
-    return sorted(scans, key=lambda scan: (scan.participant, scan.name))
+    return sorted(scans, key=lambda scan: (scan.participant, _in_numeric_order(scan.name)))
 
 
 def source_of(image: Path) -> ScanSource:
@@ -122,6 +128,11 @@ def source_of(image: Path) -> ScanSource:
     roots = (folder for folder in image.parents if (folder / "dataset_description.json").exists())
     root = next(roots, image.parent)
     return ScanSource(root, image, _description(root, strict=False))
+
+
+def _in_numeric_order(name: str) -> str:
+    """A key that sorts ses-2 before ses-10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
 
 
 def _entities(path: Path) -> dict[str, str]:
@@ -173,6 +184,8 @@ def _read_filters(path: Path | None, layout: BIDSLayout) -> dict[str, Any]:
     def translate(value: Any) -> Any:
         if isinstance(value, list):
             return [translate(item) for item in value]
+        if not isinstance(value, str | int | None):
+            raise UsageError(f"{path} filters on the value {value}.\nGive text, a number or null.")
         return Query.NONE if value is None else Query.ANY if value == "*" else value
 
     return {key: translate(value) for key, value in filters.items()}

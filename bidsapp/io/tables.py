@@ -38,6 +38,11 @@ def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
         ) from error
     header = _header(path, rows.pop(min(rows)) if rows else [], required)
     for line, row in rows.items():
+        if any("\n" in cell and reader.dialect.delimiter in cell for cell in row):
+            raise BadDataError(
+                f"{path} has a quoted cell that swallows several rows and ends in line {line}.\n"
+                "Remove the stray quotation marks."
+            )
         if len(row) < len(header) or any(row[len(header) :]):
             raise BadDataError(
                 f"{path} has {len(row)} cells in line {line}, but {len(header)} column names.\n"

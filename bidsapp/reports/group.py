@@ -15,7 +15,12 @@ FALSE_DISCOVERY_RATE = 0.05
 
 
 def group_report(
-    name: str, qc: pd.DataFrame, sections: Sequence[str], made_by: dict[str, Any], atlas: Atlas
+    name: str,
+    qc: pd.DataFrame,
+    cautions: Sequence[str],
+    sections: Sequence[str],
+    made_by: dict[str, Any],
+    atlas: Atlas,
 ) -> str:
     used = qc[qc["status"] == "ok"]
     return render(
@@ -24,6 +29,7 @@ def group_report(
         scans=len(used),
         people=used["participant_id"].nunique(),
         qc=qc.to_dict("records"),
+        cautions=cautions,
         sections=sections,
         settings=made_by["Settings"],
         atlas=atlas,
@@ -34,8 +40,12 @@ def findings(statistics: Statistics) -> dict[str, Any]:
     """For each metric, a few figures that sum up the tables of one analysis."""
     heritability, reliability = [], []
     if (table := statistics.heritability.table) is not None:
-        for metric, rows in table[table["selected"]].groupby("metric", sort=False):
-            heritability.append(_summary(str(metric), rows, "a2"))
+        for metric, rows in table.dropna(subset="a2").groupby("metric", sort=False):
+            # AE counts a shared environment as genes, so only ACE can say that genes matter.
+            summary = _summary(str(metric), rows[rows["model"] == "ACE"], "a2")
+            familial = _summary(str(metric), rows[rows["model"] == "AE"], "a2")["significant"]
+            selected = float(rows["a2"][rows["selected"]].median())
+            heritability.append(summary | {"familial": familial, "selected": selected})
     if (table := statistics.reliability.table) is not None:
         for metric, rows in table.dropna(subset="icc").groupby("metric", sort=False):
             reliability.append(_summary(str(metric), rows, "icc"))

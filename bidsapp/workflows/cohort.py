@@ -1,6 +1,6 @@
 """Who is in a group analysis, and who is not."""
 
-import logging
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,10 @@ from bidsapp.io.files import checksum
 from bidsapp.io.participants import Participants, read_exclusions, read_participants
 from bidsapp.settings import GroupSettings
 
-log = logging.getLogger(__name__)
-
 QC_COLUMNS = [
     "status",
     "reason",
+    "protocol",
     "registration_correlation",
     "angle_deg",
     "max_motion_mm",
@@ -38,6 +37,7 @@ class Cohort:
     participants: Participants | None
     atlas: Atlas
     made_by: Provenance
+    cautions: list[str]
 
     @property
     def identities(self) -> pd.DataFrame:
@@ -46,13 +46,11 @@ class Cohort:
 
 def gather_cohort(settings: GroupSettings, atlas: Atlas) -> Cohort:
     selected = [ScanFiles(settings.output_dir, s.name, atlas.name) for s in find_scans(settings)]
-    excluded = _excluded(settings.exclude, selected)
-    records = {
-        files: {"status": "excluded", "reason": "listed in --exclude"}
-        if files in excluded
-        else files.read_qc() or {"status": "absent", "reason": "the participant level has not run"}
-        for files in selected
-    }
+    table = settings.bids_dir / "participants.tsv"
+    participants = read_participants(table) if table.exists() else None
+    excluded = _excluded(settings, selected, participants)
+    listed = {"status": "excluded", "reason": "listed in --exclude"}
+    records = {f: listed if f in excluded else _record(f, settings.bids_dir) for f in selected}
     done = {files: qc for files, qc in records.items() if qc.get("status") == "ok"}
     if len(excluded) == len(selected):
         raise NothingSelectedError(f"{settings.exclude} excludes every scan.\nShorten the list.")
@@ -61,31 +59,70 @@ def gather_cohort(settings: GroupSettings, atlas: Atlas) -> Cohort:
             f"{settings.output_dir} holds no finished scan of {settings.bids_dir}.\n"
             "Run the participant level first, with the same two folders."
         )
-    for files, qc in records.items():
-        if files not in done:
-            log.warning("%s is left out (%s): %s", files.name, qc.get("status"), qc.get("reason"))
-
-    table = settings.bids_dir / "participants.tsv"
-    participants = read_participants(table) if table.exists() else None
     inputs = [files.profiles for files in done] + ([table] if participants else [])
     method = settings.method() | {"participant_level": _common_method(done, atlas)}
     made_by = provenance(method, {path.name: checksum(path) for path in inputs})
-    return Cohort(list(done), _qc_table(records), participants, atlas, made_by)
+    return Cohort(list(done), _qc_table(records), participants, atlas, made_by, _cautions(done))
 
 
-def _excluded(path: Path | None, scans: list[ScanFiles]) -> set[ScanFiles]:
+def _record(files: ScanFiles, bids_dir: Path) -> dict[str, Any]:
+    """A scan's quality file, or why it cannot be used."""
+    qc = files.read_qc()
+    if qc is None:
+        return {"status": "absent", "reason": "the participant level has not run"}
+    # Gradient tables and sidecars get corrected by hand, and cost nothing to check. Images would
+    # take minutes in a large cohort.
+    for name, digest in qc["Inputs"].items():
+        if (
+            ".nii" not in name
+            and (bids_dir / name).is_file()
+            and checksum(bids_dir / name) != digest
+        ):
+            return {
+                "status": "outdated",
+                "reason": f"{name} has changed since the participant level",
+            }
+    return qc
+
+
+def _excluded(
+    settings: GroupSettings, scans: list[ScanFiles], participants: Participants | None
+) -> set[ScanFiles]:
     """The scans that have all the entities of some entry in the list."""
+    filtered = settings.participant_label or settings.session_label or settings.bids_filter_file
     excluded: set[ScanFiles] = set()
-    for entry in sorted(read_exclusions(path)) if path else []:
+    for entry in sorted(read_exclusions(settings.exclude)) if settings.exclude else []:
         matches = {scan for scan in scans if set(entry.split("_")) <= set(scan.name.split("_"))}
-        if not matches:
-            log.warning("%s lists %s, which is none of the selected scans.", path, entry)
+        unscanned = participants is not None and not participants.absent([entry])
+        elsewhere = filtered and (settings.bids_dir / entry.partition("_")[0]).is_dir()
+        if not (matches or unscanned or elsewhere):
+            raise BadDataError(
+                f"{settings.exclude} lists {entry}, which is not in {settings.bids_dir}.\n"
+                f"Spell it as in the dataset, like {scans[0].name}, or remove the line."
+            )
         excluded |= matches
     return excluded
 
 
+def _cautions(done: dict[ScanFiles, dict[str, Any]]) -> list[str]:
+    """What differs between the scans, and would pass for differences in people."""
+    advice = {
+        "protocol": "Add the protocol as a covariate, or analyse each on its own.",
+        "SoftwareVersion": "Run the participant level again for all.",
+    }
+    cautions = []
+    for key, what_to_do in advice.items():
+        counts = Counter(qc.get(key) for qc in done.values())
+        if len(counts) > 1:
+            kinds = "; ".join(f"{n} with {value}" for value, n in counts.most_common())
+            cautions.append(
+                f"The scans differ in {key}, which changes the metrics: {kinds}. {what_to_do}"
+            )
+    return cautions
+
+
 def _common_method(done: dict[ScanFiles, dict[str, Any]], atlas: Atlas) -> dict[str, Any]:
-    """The settings that all scans share. A mixture would pass for differences in people."""
+    """The settings that all scans share. A mixture is refused."""
     first = next(iter(done))
     method = {k: v for k, v in done[first]["Settings"].items() if k != "random_seed"}
     for files, qc in done.items():

@@ -28,18 +28,31 @@ def run_group(settings: GroupSettings) -> Path:
     """Analyse the finished scans together. Returns the path of the report."""
     atlas = read_atlas(settings.atlas)
     cohort = gather_cohort(settings, atlas)
-    study = design_study(
-        [files.participant for files in cohort.scans], cohort.participants, settings
-    )
+    study = design_study(cohort.identities, cohort.participants, settings)
     name = f"group-{settings.group_label}" if settings.group_label else "group"
     folder, report = settings.output_dir / name, settings.output_dir / f"{name}.html"
     with run_context(settings, "group"):
+        for scan in cohort.qc[cohort.qc["status"] != "ok"].itertuples():
+            log.warning("%s is left out (%s): %s", scan.scan, scan.status, scan.reason)
+        cautions = cohort.cautions + _left_over(folder, settings)
+        for caution in cautions:
+            log.warning("%s", caution)
         write_table(folder / "qc.tsv", cohort.qc, cohort.made_by)
         sections = [
             analyse(cohort, study, settings, folder)
             for analysis, analyse in ANALYSES.items()
             if analysis in settings.analyses
         ]
-        write_text(report, group_report(name, cohort.qc, sections, cohort.made_by, atlas))
+        write_text(report, group_report(name, cohort.qc, cautions, sections, cohort.made_by, atlas))
         log.info("The group report is %s", report)
     return report
+
+
+def _left_over(folder: Path, settings: GroupSettings) -> list[str]:
+    """Results of an analysis that is not run now are kept, but may be of another cohort."""
+    places = {name: folder / ("mean_paths.tsv" if name == "paths" else name) for name in ANALYSES}
+    return [
+        f"The {name} results in {folder.name}/ are from an earlier run, and were not updated."
+        for name, place in places.items()
+        if name not in settings.analyses and place.exists()
+    ]

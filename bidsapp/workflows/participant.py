@@ -42,6 +42,8 @@ def _run_scan(source: ScanSource, atlas: Atlas, settings: ParticipantSettings) -
         "atlas": atlas.name,
         "atlas_checksum": atlas.checksum,
     }
+    if source.from_qsiprep:
+        method["bvec_convention"] = "QSIPrep"
     made_by = provenance(method, {})
     try:
         made_by = provenance(method, _inputs(source))

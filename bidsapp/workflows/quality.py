@@ -33,7 +33,10 @@ def check_registration(registration: Registration) -> None:
 def scan_quality(
     scan: Scan, movement: Movement | None, anatomy: Anatomy, paths: pd.DataFrame
 ) -> dict[str, Any]:
-    directions = scan.gradients.count_directions(odf_shell(scan.gradients))
+    shell = odf_shell(scan.gradients)
+    directions = scan.gradients.count_directions(shell)
+    size = " x ".join(f"{edge:.1f}" for edge in sorted(scan.grid.voxel_size))
+    b_value = round(float(scan.gradients.bvals[shell].mean()), -2)
     counts = {f"paths_{s}": int((paths["status"] == s).sum()) for s in ("ok", "bridged", "missing")}
     correlation, angle = anatomy.registration.correlation, float(paths["angle_deg"].median())
     moved = None if movement is None else round(float(movement.displacements().max()), 2)
@@ -61,7 +64,7 @@ def scan_quality(
         "max_motion_mm": moved,
         **counts,
         "brain_volume_ml": round(int(anatomy.mask.sum()) * scan.grid.voxel_volume / 1000),
-        "odf_directions": directions,
+        "protocol": f"b {b_value:g}, {shell.sum()} volumes, {size} mm",
         "odf_order": harmonic_order(directions),
         "warnings": warnings,
     }

@@ -1,7 +1,6 @@
 """The statistics of any scans x sites matrix, whatever its sites lie on."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,22 +34,26 @@ class Twins:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The `person` that each scan shows, numbered from 0, and what allows twin models, if any."""
+    """The `person` that each scan shows, numbered from 0, and what allows twin models, if any.
+
+    `retests` (people, 2) are the two scans compared for each person who has repeats.
+    """
 
     person: Integers
+    retests: Integers
     twins: Twins | None
     twin_note: str
 
 
 def design_study(
-    scan_participants: Sequence[str], participants: Participants | None, settings: GroupSettings
+    scans: pd.DataFrame, participants: Participants | None, settings: GroupSettings
 ) -> Study:
-    """Check the design before any long work starts."""
-    person, names = pd.factorize(pd.Series(scan_participants))
-    people = list(names)
+    """Check the design of the `scans` (participant_id, session_id) before any long work starts."""
+    person, names = pd.factorize(scans["participant_id"])
+    people, retests = list(names), _retest_pairs(scans)
 
     def without_twins(why: str) -> Study:
-        return Study(person, None, f"There is no heritability: {why}.")
+        return Study(person, retests, None, f"There is no heritability: {why}.")
 
     if participants is None:
         if settings.covariates:
@@ -81,7 +84,21 @@ def design_study(
             f"{complete.sum()} people.\nUse fewer, or fewer levels of a text column."
         )
     note = f"Twin models use {complete.sum()} people: {found}."
-    return Study(person, Twins(families, covariates), note)
+    if lone := participants.count_twins(people) - len(np.unique(np.vstack(families.twin_pairs()))):
+        note += f" Twins without a co-twin among the scans: {lone}."
+    if settings.covariates:
+        read_as = (participants.describe(name, people) for name in settings.covariates)
+        note += f" Covariates: {'; '.join(read_as)}."
+    return Study(person, retests, Twins(families, covariates), note)
+
+
+def _retest_pairs(scans: pd.DataFrame) -> Integers:
+    """Each person's first scan, and the first of their next session or else their second."""
+    pairs, sessions = [], scans["session_id"].fillna("").to_numpy()
+    for first, *others in scans.groupby("participant_id", sort=False).indices.values():
+        later = [scan for scan in others if sessions[scan] != sessions[first]]
+        pairs += [(first, second) for second in (later or others)[:1]]
+    return np.array(pairs, int).reshape(-1, 2)
 
 
 def run_statistics(
@@ -129,8 +146,7 @@ def _heritability(
 
 
 def _reliability(sites: pd.DataFrame, values: dict[str, Floats], study: Study) -> Outcome:
-    scans = pd.Series(study.person).groupby(study.person).indices.values()
-    pairs = np.array([own[:2] for own in scans if len(own) > 1])
+    pairs = study.retests
     if len(pairs) < FEWEST_PEOPLE:
         why = f"it needs {FEWEST_PEOPLE} people with repeat scans, and the cohort has {len(pairs)}"
         return Outcome(None, f"There is no reliability: {why}.")
@@ -142,7 +158,7 @@ def _reliability(sites: pd.DataFrame, values: dict[str, Floats], study: Study) -
         ignore_index=True,
     )
     table["q_global"] = _q_within(table, ["metric"])
-    return Outcome(table, f"Reliability compares the first two scans of {len(pairs)} people.")
+    return Outcome(table, f"Reliability compares two scans each of {len(pairs)} people.")
 
 
 def _labelled(metric: str, sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:

@@ -75,6 +75,11 @@ def test_a_name_that_is_not_bids_stops_the_run_unless_validation_is_skipped(data
     assert names(root, skip_bids_validator=True) == ["sub-01_mine-x"]
 
 
+def test_sessions_are_in_numeric_order(dataset):
+    root = dataset(*(f"sub-1/ses-{n}/dwi/sub-1_ses-{n}_dwi.nii" for n in (10, 2)))
+    assert names(root) == ["sub-1_ses-2", "sub-1_ses-10"]
+
+
 def test_two_files_cannot_be_one_scan(dataset):
     with pytest.raises(InvalidDatasetError, match="both the scan sub-01"):
         names(dataset("sub-01/dwi/sub-01_dwi.nii", "sub-01/dwi/sub-01_dwi.nii.gz"))

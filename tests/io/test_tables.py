@@ -70,8 +70,11 @@ def test_families_with_siblings_singletons_and_two_sets_of_twins(participants):
         (["a - MZ - 20 p"], "no family_id in line 2"),
         (["a 1 MZ - 20 p", "b 1 DZ - 20 p"], "one zygosity"),
         ([f"{name} 1 MZ - 20 p" for name in "abcd"], "its own twin_pair"),
-        ([f"p{n} 0 - - 20 p" for n in range(20)], "20 people in the family '0'"),
+        ([f"p{n} 0 - - 20 p" for n in range(6)], "6 people in the family '0'"),
         (["a 1 MZ - 20 p", "a 1 MZ - 20 p"], "'sub-a' again in line 3"),
+        (["a 1 MZ 1 20 p", "b 1 MZ 2 20 p"], "one twin_pair"),
+        (["a F01 MZ - 20 p", "b f1 MZ - 20 p"], "both the family"),
+        (['a 1 - - 20 "p', 'b 1 - - 20 p"'], "swallows several rows"),
         (["a 1 MZ - 20"], "5 cells in line 2"),
     ],
 )
@@ -86,6 +89,10 @@ def test_covariates_are_numbers_or_levels_in_the_order_asked_for(participants):
     design = table.covariates(["Age", "site"], ["sub-c", "sub-a", "sub-b", "sub-d"])
     expected = [[22.5, 1, 0], [20, 0, 1], [np.nan, 1, 0], [23, np.nan, np.nan]]
     np.testing.assert_array_equal(design, expected)
+    assert (
+        table.describe("age", ["sub-a", "sub-b", "sub-c"])
+        == "age (a number from 20 to 22.5; 1 missing)"
+    )
     with pytest.raises(UsageError, match="no column 'height'"):
         table.covariates(["height"], ["sub-a"])
 
@@ -97,8 +104,13 @@ def test_a_typing_error_does_not_turn_age_into_a_category(participants):
 
 
 def test_an_exclusion_list_takes_a_header_comments_and_bare_labels(tmp_path):
-    (tmp_path / "x").write_text("participant_id\treason\n# moved\n01\tmoved\n\nsub-02_run-1\n")
+    (tmp_path / "x").write_text(
+        "participant_id\treason\n# moved\n01\tmoved\n\nsub-02_run-1_dwi.nii\n"
+    )
     assert read_exclusions(tmp_path / "x") == {"sub-01", "sub-02_run-1"}
+    (tmp_path / "x").write_text("sub-04\tses-2")
+    with pytest.raises(BadDataError, match="one name to a line"):
+        read_exclusions(tmp_path / "x")
 
 
 @pytest.fixture

@@ -129,3 +129,23 @@ def test_results_of_a_newer_format_are_refused(study, capsys):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"FormatVersion": 99}))
     assert group(*study) == 65
     assert "format version 99" in capsys.readouterr().err
+
+
+def test_a_mistyped_exclusion_stops_the_run(study, tmp_path, capsys):
+    (tmp_path / "exclude.txt").write_text("sub-f01a")
+    assert group(*study, "--exclude", tmp_path / "exclude.txt") == 65
+    assert "lists sub-f01a, which is not in" in capsys.readouterr().err
+
+
+def test_a_scan_whose_gradients_were_corrected_since_is_left_out(study):
+    bvec = study[0] / "sub-f001a/dwi/sub-f001a_dwi.bvec"
+    np.savetxt(bvec, np.loadtxt(bvec) * [[-1], [1], [1]])
+    assert group(*study) == 0
+    assert read(study[1] / "group/qc.tsv")["status"].tolist() == ["outdated", "ok"]
+
+
+def test_mixed_protocols_are_pointed_out(study):
+    path = study[1] / "sub-f001a/dwi/sub-f001a_desc-qc_metrics.json"
+    path.write_text(path.read_text().replace("b 1000, 15 volumes", "b 3000, 15 volumes"))
+    assert group(*study) == 0
+    assert "1 with b 3000, 15 volumes, 3.0 x 3.0 x 3.0 mm" in (study[1] / "group.html").read_text()

@@ -1,12 +1,13 @@
 """Does a2 from measured FA match a2 from the planted FA? On a simulated cohort, from DWI files."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import spatial
 
-from benchmarks.runs import folders, read, show, tractpath
+from benchmarks.runs import read, show, tractpath
 from bidsapp.io.atlases import read_atlas
 from bidsapp.io.participants import read_participants
 from bidsapp.resources import PACKAGED_ATLAS
@@ -53,10 +54,13 @@ def compare(measured: pd.DataFrame, planted: pd.DataFrame, model: str) -> dict[s
 
 
 if __name__ == "__main__":
-    (work,) = folders(__doc__, "work")
-    bids, output = work / "twins", work / "twins-output"
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--voxel-size", default="2")
+    given = parser.parse_args()
+    bids, output = (given.work / f"twins-{given.voxel_size}mm{end}" for end in ("", "-output"))
     if not (bids / "derivatives/truth/profiles.tsv").exists():
-        tractpath("simulate", bids, *SIMULATION.split())
+        tractpath("simulate", bids, *SIMULATION.split(), "--voxel-size", given.voxel_size)
     tractpath(bids, output, "participant", "--fibers", FIBERS)
     tractpath(bids, output, "group", "--metrics", "fa", "--analyses", "paths", "skeleton")
 

@@ -28,4 +28,4 @@ def read(path: Path) -> pd.DataFrame:
 
 
 def show(rows: Mapping[str, Mapping[str, SupportsFloat]]) -> None:
-    print(pd.DataFrame(rows).T.to_string(float_format="{:.4g}".format, na_rep="n/a"))
+    print(pd.DataFrame(rows).T.to_string(float_format="{:.5g}".format, na_rep="n/a"))

@@ -18,6 +18,7 @@ from bidsapp.io.tractograms import write_named_lines, write_trx
 from bidsapp.io.warps import read_warp, write_warp
 from bidsapp.paths.extraction import Anatomy
 from bidsapp.results import POSITION, ScanResult, by_path, movement_table
+from bidsapp.settings import METRICS
 
 # The deformation is smooth, so its inverse loses nothing on a grid this coarse (mm).
 INVERSE_SPACING_MM = 2.5
@@ -78,11 +79,13 @@ class ScanWriter:
         write_json(sidecar(path), fields | self._made_by)
 
 
-def is_complete(files: ScanFiles, tracker: str, metrics: tuple[str, ...]) -> bool:
-    """Whether every output that a finished scan has is still there."""
-    images = files.mask, files.tensor, files.labels, files.template_to_scan, files.scan_to_template
-    rest = files.fibers(tracker), files.path_lines, files.paths, files.profiles
-    return all(path.is_file() for path in (*images, *rest, *map(files.metric, metrics)))
+def is_complete(files: ScanFiles, settings: dict[str, Any]) -> bool:
+    """Whether every output that a scan finished with these settings has is still there."""
+    needed = [files.mask, files.tensor, files.labels, *map(files.metric, METRICS)]
+    needed += [files.template_to_scan, files.scan_to_template, files.fibers(settings["tracker"])]
+    needed += [files.path_lines, files.paths, files.profiles]
+    needed += [files.motion] if settings["preprocess"] == "motion" else []
+    return all(path.is_file() for path in needed)
 
 
 def read_profiles(files: ScanFiles) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from bidsapp.io.derivatives import Provenance, ScanFiles, provenance, stored_sca
 from bidsapp.io.files import checksum, remove, write_json, write_text
 from bidsapp.io.scan_results import is_complete, read_scan_result
 from bidsapp.reports.subject import subject_report
-from bidsapp.settings import METRICS, ParticipantSettings
+from bidsapp.settings import ParticipantSettings
 from bidsapp.workflows.runs import run_context
 from bidsapp.workflows.scan import process_scan
 
@@ -87,9 +87,7 @@ def _is_up_to_date(files: ScanFiles, made_by: Provenance) -> bool:
     except TractpathError:
         return False
     same = qc is not None and qc.get("status") == "ok" and made_by.items() <= qc.items()
-    if made_by["Settings"]["preprocess"] == "motion" and not files.motion.is_file():
-        return False
-    return same and is_complete(files, made_by["Settings"]["tracker"], METRICS)
+    return same and is_complete(files, made_by["Settings"])
 
 
 def _write_report(output_dir: Path, participant: str, atlas: Atlas) -> None:

@@ -64,7 +64,10 @@ def test_paths_lie_where_the_simulation_put_them_and_measure_its_fa(simulated, f
     found, planted = (both[[f"{axis}_{side}" for axis in POSITION]].to_numpy() for side in "xy")
     assert both["path"].nunique() >= 62
     assert np.median(np.linalg.norm(found - planted, axis=1)) < 2
-    assert both["fa_x"].corr(both["fa_y"]) > 0.8
+    # At 3 mm a thin bundle shares its voxels with its neighbours, so only wide ones read true.
+    wide = both[both["path"].str.match("GCC|SCC|MCP|PLIC|PTR|SS_|.CR_")]
+    assert wide["fa_x"].corr(wide["fa_y"]) > 0.9
+    assert (wide["fa_x"] - wide["fa_y"]).abs().median() < 0.08
 
 
 def test_planted_motion_of_2_degrees_and_2_mm_is_recovered_within_half_of_one(simulated, finished):

@@ -20,7 +20,7 @@ from bidsapp.tracking.scores import tabulate
 SEEDS = 200
 # Values for each of the six coefficients: 1,108,809 curves in all.
 STEPS = (13, 9, 9) * 2
-SCANS = ("sub-01/dwi/sub-01", "sub-02/dwi/sub-02", "sub-04/dwi/sub-04_run-1")
+SCANS = ("sub-01/dwi/sub-01", "sub-04/dwi/sub-04_run-1")
 
 
 def score_ratios(image: Path) -> Floats:

@@ -18,14 +18,10 @@ BEND_SCALE_MM = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Correspondence:
-    """Point k of `mean` (points, 3) lies at the fraction `fractions[i, k]` of curve i's length.
-
-    `distances` are the curves' elastic distances to the mean, in radians.
-    """
+    """Point k of `mean` (points, 3) lies at the fraction `fractions[i, k]` along curve i."""
 
     mean: Floats
     fractions: Floats
-    distances: Floats
 
 
 def match_curves(curves: Sequence[Floats], points: int) -> Correspondence:
@@ -35,7 +31,7 @@ def match_curves(curves: Sequence[Floats], points: int) -> Correspondence:
     fractions = np.array([alignment.warp for alignment in alignments])
     matched = [polylines.at_fractions(c, f) for c, f in zip(curves, fractions, strict=True)]
     mean = _placed(to_curve(shape), np.mean(matched, axis=0))
-    return Correspondence(mean, fractions, np.array([a.distance for a in alignments]))
+    return Correspondence(mean, fractions)
 
 
 def _elasticity(shapes: list[Floats]) -> Elasticity:

@@ -14,7 +14,7 @@ from bidsapp.registration.register import Registration
 # Well-registered real scans correlate with the template at 0.8 to 0.9.
 FAILED_CORRELATION = 0.6
 DOUBTFUL_CORRELATION = 0.75
-# Paths lie about 10 degrees from the tensor; with one gradient axis flipped, over 20.
+# In sound real scans, paths lie a median of 8 to 13 degrees from the tensor.
 DOUBTFUL_ANGLE_DEG = 20.0
 LARGE_MOTION_MM = 5.0
 # More missing paths than this share deserve a warning.

@@ -1,13 +1,24 @@
+import fcntl
 import json
 import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from bidsapp.cli.main import main
+from benchmarks.runs import tractpath
+from bidsapp.images import Image
 from bidsapp.io.atlases import read_atlas
+from bidsapp.io.nifti import write_image
 from bidsapp.resources import PACKAGED_ATLAS
+from bidsapp.settings import ANALYSES
+
+
+def folder_named_by(variable):
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} is not set")
+    return Path(os.environ[variable]).absolute()
 
 
 @pytest.fixture(scope="session")
@@ -17,9 +28,30 @@ def atlas():
 
 @pytest.fixture(scope="session")
 def real_data():
-    if not os.environ.get("TRACTPATH_TEST_DATA"):
-        pytest.skip("TRACTPATH_TEST_DATA is not set")
-    return Path(os.environ["TRACTPATH_TEST_DATA"]).absolute()
+    return folder_named_by("TRACTPATH_TEST_DATA")
+
+
+@pytest.fixture(scope="session")
+def released():
+    """What released versions stored, a folder for each. Tests copy what they would change."""
+    return folder_named_by("TRACTPATH_TEST_RELEASED")
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory, worker_id):
+    """Makes a named folder in the first of pytest's workers that asks, for all of them."""
+    root = tmp_path_factory.getbasetemp()
+    root = root if worker_id == "master" else root.parent
+
+    def make(name, fill):
+        with (root / f"{name}.lock").open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (root / f"{name}.done").exists():
+                fill(root / name)
+                (root / f"{name}.done").touch()
+        return root / name
+
+    return make
 
 
 @pytest.fixture(scope="session")
@@ -29,20 +61,32 @@ def quick():
 
 
 @pytest.fixture(scope="session")
-def simulated(tmp_path_factory):
+def simulated(made_once):
     """One pair of twins, whose heads move by up to 2 degrees and 2 mm on every axis."""
-    root = tmp_path_factory.mktemp("simulated") / "bids"
     options = "--mz-pairs 1 --dz-pairs 0 --voxel-size 3 --directions 15 --motion 2"
-    assert main(["simulate", str(root), *options.split()]) == 0
-    return root
+    return made_once("simulated", lambda root: tractpath("simulate", root, *options.split()))
 
 
 @pytest.fixture(scope="session")
-def finished(simulated, quick):
+def finished(made_once, simulated, quick):
     """The output of the participant level for `simulated`. Tests must not change it."""
-    output = simulated.parent / "output"
-    assert main([str(simulated), str(output), "participant", *quick]) == 0
-    return output
+    return made_once("finished", lambda out: tractpath(simulated, out, "participant", *quick))
+
+
+@pytest.fixture(scope="session")
+def analysed(made_once, simulated, finished, atlas):
+    """`finished`, with every group analysis. Its sheets are a slab and an empty mask."""
+
+    def analyse(output):
+        shutil.copytree(finished, output)
+        grid, masks = atlas.labels.grid, output.with_name("masks")
+        slab = (np.abs(grid.centers() - [24, -12, 24]) < [3.5, 15, 10]).all(axis=-1)
+        write_image(masks / "slab.nii.gz", Image(slab, grid))
+        write_image(masks / "none.nii.gz", Image(slab & False, grid))
+        options = "--symmetric-template --metrics fa --clusters 10 --landmarks 3 --tract-masks"
+        tractpath(simulated, output, "group", *options.split(), masks, "--analyses", *ANALYSES)
+
+    return made_once("analysed", analyse)
 
 
 @pytest.fixture

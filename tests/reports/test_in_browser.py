@@ -165,3 +165,8 @@ def test_names_from_a_table_stay_text_and_a_gap_looks_missing(tmp_path, open_rep
     assert page.locator(".charts h3").inner_text().startswith(name)
     assert page.locator("img[src=x], b, u").count() == 0
     assert page.locator(".chart").first.locator(".gap").count() == 1
+
+
+def test_the_report_of_every_analysis_opens_and_shows_its_sheet(analysed, open_report):
+    page = open_report(analysed / "group.html")
+    assert "slab (n = 2)" in page.locator(".charts").last.inner_text()

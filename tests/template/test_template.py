@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg
 from scipy.spatial.transform import Rotation
 
-from benchmarks.runs import read, tractpath
+from benchmarks.runs import read
 from bidsapp.diffusion.log_tensors import LogTensors, exponential
 from bidsapp.diffusion.tensor import (
     COLUMNS,
@@ -13,10 +13,10 @@ from bidsapp.diffusion.tensor import (
     fractional_anisotropy,
     main_direction,
 )
-from bidsapp.images import Image, unmask
+from bidsapp.images import Image
 from bidsapp.io.atlases import read_atlas
 from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.nifti import read_image, write_image
+from bidsapp.io.nifti import read_image
 from bidsapp.registration.register import register
 from bidsapp.template.averaging import MeanTensor, agreement, mirrored, space_around
 from bidsapp.template.normalization import normalized, tensor_displacement
@@ -81,19 +81,8 @@ def test_directions_alone_drive_the_registration():
     np.testing.assert_allclose(step.sample(np.zeros(3)), [3, 0, 0], atol=0.5)
 
 
-def test_a_symmetric_template_is_an_atlas_and_carries_the_users_sheets(
-    study, atlas, tmp_path, open_report
-):
-    slab = np.abs(atlas.labels.grid.centers() - [24, -12, 24]) < [3.5, 15, 10]
-    write_image(tmp_path / "masks/slab.nii.gz", Image(slab.all(axis=-1), atlas.labels.grid))
-    write_image(
-        tmp_path / "masks/none.nii.gz",
-        Image(unmask(np.empty(0), slab[..., 0] < 0), atlas.labels.grid),
-    )
-    options = ["--symmetric-template", "--tract-masks", tmp_path / "masks", "--metrics", "fa"]
-    tractpath(*study, "group", "--analyses", "template", "sheets", *options)
-
-    folder = study[1] / "group"
+def test_a_symmetric_template_is_an_atlas_and_carries_the_users_sheets(analysed, atlas):
+    folder = analysed / "group"
     tensor = read_image(folder / "template/tensor.nii.gz")
     own = read_atlas(folder / "template/atlas")
     np.testing.assert_allclose(mirrored(tensor.data), tensor.data, atol=1e-8)
@@ -111,5 +100,3 @@ def test_a_symmetric_template_is_an_atlas_and_carries_the_users_sheets(
     assert np.median(fa) == pytest.approx(
         np.median(own.template.sample(sites[["x", "y", "z"]].to_numpy())), abs=0.06
     )
-    page = open_report(study[1] / "group.html")
-    assert "slab (n = 2)" in page.locator(".charts").inner_text()

@@ -14,11 +14,11 @@ from atlases.regions import read_labels, region_table
 from atlases.template import brain_box, fit_template
 from atlases.tracts import tract_table
 from bidsapp.images import Image
-from bidsapp.io import atlases
+from bidsapp.io.atlases import folder as atlases
+from bidsapp.io.atlases.tract_rules import TRACTS
 from bidsapp.io.files import checksum
-from bidsapp.io.nifti import read_image, write_image
-from bidsapp.io.tract_rules import TRACTS
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.formats.nifti import read_image, write_image
+from bidsapp.io.formats.tsv import write_tsv
 
 SOURCES = {
     "JHU-WhiteMatter-labels-1mm.nii.gz": (

@@ -12,7 +12,7 @@ from atlases.regions import region_table
 from bidsapp import polylines
 from bidsapp.arrays import Floats
 from bidsapp.images import Image
-from bidsapp.io.atlases import END_COLUMNS
+from bidsapp.io.atlases.folder import END_COLUMNS
 
 Sketch = list[tuple[float, float, float]]
 

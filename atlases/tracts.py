@@ -7,7 +7,7 @@ import re
 
 import pandas as pd
 
-from bidsapp.io.tract_rules import COLUMNS
+from bidsapp.io.atlases.tract_rules import COLUMNS
 
 LOW = "CP_L | CP_R | z<-28"
 CALLOSAL = "GCC x>-3 x<3 | BCC x>-3 x<3 | SCC x>-3 x<3"

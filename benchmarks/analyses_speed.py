@@ -12,9 +12,9 @@ from benchmarks.fiber_cohorts import write_fiber_cohort
 from benchmarks.runs import folders, measured, read, show
 from bidsapp.bundles.spectral import POINTS, fit_spectral
 from bidsapp.fibers import Fibers
-from bidsapp.io.atlases import read_atlas
-from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.scan_results import read_template_fibers
+from bidsapp.io.atlases.folder import read_atlas
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.derivatives.scan_results import read_template_fibers
 from bidsapp.landmarks.connections import Connections
 from bidsapp.resources import PACKAGED_ATLAS
 

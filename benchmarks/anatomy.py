@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.runs import folders, read, show, tractpath
 from bidsapp.diffusion.tensor import main_direction
-from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.nifti import read_image
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.formats.nifti import read_image
 from bidsapp.results import POSITION, by_path
 
 PICTURED = ("sub-01", "sub-02")

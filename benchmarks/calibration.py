@@ -11,10 +11,10 @@ from benchmarks.runs import show
 from bidsapp.arrays import Booleans, Floats
 from bidsapp.stats.association import Model, genomic_models, pedigree_model
 from bidsapp.stats.designs import centered
-from bidsapp.stats.genetics import relationship_matrix
-from bidsapp.stats.multiple import family_wise
+from bidsapp.stats.genetics import genomic_relationship_matrix
+from bidsapp.stats.multiple_testing import family_wise
+from bidsapp.stats.permutations import PairContrast, permuted_predictors
 from bidsapp.stats.reliability import retest_reliability
-from bidsapp.stats.shuffles import PairContrast, shuffled_predictors
 from bidsapp.stats.twins import fit_twin_models, residuals
 
 COHORTS = {"80 people": (20, 20, 5, 5), "258 people": (48, 71, 40, 20)}
@@ -74,7 +74,9 @@ def association_errors(cohort: Relatives, trials: int) -> Errors:
     yield "SNP, quick test of a scan", np.abs(z) > -special.ndtri(LEVEL / 2)
 
     complete = cohort.traits(trials, 0.6, 0.2)[person]
-    (genomic,) = genomic_models(complete, scanned.age, person, relationship_matrix([genome])[0])
+    (genomic,) = genomic_models(
+        complete, scanned.age, person, genomic_relationship_matrix([genome])[0]
+    )
     yield (
         "SNP, relatedness from genotypes",
         genomic.fit_with(snps, each, 2).estimates(-1)["p"] < LEVEL,
@@ -100,11 +102,11 @@ def family_wise_errors(cohort: Relatives, trials: int) -> Errors:
             skewed = np.exp(0.5 * cohort.profiles(POINTS, 0.6, 0.2))
             test = scanned.model(scanned.measure(skewed)).score_test(1)
         x = centered(1.0 * (cohort.traits(1, 0.5, 0.3)[:, 0] + (age[:, 0] - 25) / 6 > 0)[person])
-        shuffles = shuffled_predictors(x, scanned.age, person, cohort.families, SHUFFLES, rng)
+        shuffles = permuted_predictors(x, scanned.age, person, cohort.families, SHUFFLES, rng)
         pairs = PairContrast(residuals(cohort.profiles(POINTS, 0, 0.5), age), cohort.families)
         statistics = {
             "predictor": (test(x[None]).z()[0], (test(batch).z() for batch in shuffles)),
-            "heritability": (pairs.z(pairs.identical), pairs.shuffled_z(SHUFFLES, rng)),
+            "heritability": (pairs.z(pairs.identical), pairs.permuted_z(SHUFFLES, rng)),
         }
         for name, (z, shuffled) in statistics.items():
             table = family_wise(z, shuffled, neighbours, 2.0)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import ndimage
 
 from bidsapp.arrays import Floats
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.results import Measurements
 from bidsapp.simulate.pedigree import draw_genotypes, draw_people, family_codes
 from bidsapp.stats.families import Families

@@ -9,13 +9,14 @@ import pandas as pd
 
 from bidsapp.fibers import Fibers
 from bidsapp.images import Image
-from bidsapp.io.atlases import read_atlas
-from bidsapp.io.derivatives import ScanFiles, provenance
+from bidsapp.io.atlases.folder import read_atlas
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.derivatives.sidecars import provenance
 from bidsapp.io.files import write_json
-from bidsapp.io.nifti import write_image
-from bidsapp.io.tractograms import write_trx
-from bidsapp.io.tsv import write_tsv
-from bidsapp.io.warps import write_warp
+from bidsapp.io.formats.nifti import write_image
+from bidsapp.io.formats.trx import write_trx
+from bidsapp.io.formats.tsv import write_tsv
+from bidsapp.io.formats.warps import write_warp
 from bidsapp.resources import PACKAGED_ATLAS
 from bidsapp.settings import METRICS, ParticipantSettings
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.runs import folders, show
 from bidsapp.arrays import Floats
 from bidsapp.images import Image
-from bidsapp.io.nifti import read_image
+from bidsapp.io.formats.nifti import read_image
 from bidsapp.sheets.flattening import NEIGHBOUR_MM, flatten
 from bidsapp.sheets.skeleton import signed_distance, voronoi_skeleton
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.peers import run_gemma, unpack_mice
 from benchmarks.runs import folders, read, show, tractpath
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.formats.tsv import write_tsv
 
 
 def compare(work: Path, copies: int) -> dict[str, float]:

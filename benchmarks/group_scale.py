@@ -10,9 +10,9 @@ from scipy import ndimage
 
 from benchmarks.cohorts import Relatives
 from benchmarks.runs import measured, read, show
-from bidsapp.io.derivatives import ScanFiles
+from bidsapp.io.derivatives.layout import ScanFiles
 from bidsapp.io.files import write_json
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.results import POSITION, TEMPLATE_POSITION
 from bidsapp.settings import METRICS
 

@@ -10,8 +10,8 @@ from bidsapp.compiled import in_threads
 from bidsapp.diffusion.mask import brain_mask, without_rim
 from bidsapp.diffusion.odf import fit_odf
 from bidsapp.diffusion.tensor import fit_tensor
-from bidsapp.io.bids import source_of
-from bidsapp.io.scans import read_source
+from bidsapp.io.bids.dataset import source_of
+from bidsapp.io.bids.dwi import read_source
 from bidsapp.settings import available_cpus
 from bidsapp.tracking.clouds import LIMITS
 from bidsapp.tracking.hough import HoughSearch, draw_seeds

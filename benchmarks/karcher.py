@@ -14,13 +14,13 @@ from benchmarks.runs import show
 from bidsapp import polylines
 from bidsapp.arrays import Floats
 from bidsapp.curves.elastic import align, karcher_mean
-from bidsapp.curves.shapes import to_curve, to_shape
+from bidsapp.curves.srvf import curve_to_srvf, srvf_to_curve
 
 CURVES, POINTS = 100, 50
 
 
 def ours(curves: Floats) -> Floats:
-    return to_curve(karcher_mean([to_shape(curve, POINTS - 1) for curve in curves])[0])
+    return srvf_to_curve(karcher_mean([curve_to_srvf(curve, POINTS - 1) for curve in curves])[0])
 
 
 def theirs(curves: Floats) -> Floats:
@@ -33,7 +33,7 @@ def theirs(curves: Floats) -> Floats:
 if __name__ == "__main__":
     fibers = nib.streamlines.load(get_fnames(name="fornix")).streamlines[:CURVES]
     curves = np.array([polylines.resample(np.array(fiber, float), POINTS) for fiber in fibers])
-    shapes = np.array([to_shape(curve, POINTS - 1) for curve in curves])
+    shapes = np.array([curve_to_srvf(curve, POINTS - 1) for curve in curves])
     rows = {}
     ours(curves[:2])
     for name, find_mean in {"tractpath": ours, "fdasrsf": theirs}.items():
@@ -45,7 +45,7 @@ if __name__ == "__main__":
         distance = fdasrsf.curve_functions.elastic_distance_curve
         rows[name] = {
             "seconds": seconds,
-            "sum of d^2, ours": align(to_shape(mean, POINTS - 1), shapes).spread,
+            "sum of d^2, ours": align(curve_to_srvf(mean, POINTS - 1), shapes).spread,
             "sum of d^2, theirs": sum(distance(mean.T.copy(), c.T.copy())[0] ** 2 for c in curves),
         }
     show(rows)

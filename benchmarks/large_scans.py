@@ -11,10 +11,10 @@ from benchmarks.speed import STAGES
 from bidsapp.diffusion.scan import Gradients
 from bidsapp.diffusion.tensor import design_matrix, fit_tensor
 from bidsapp.images import Grid, Image
-from bidsapp.io.bids import source_of
+from bidsapp.io.bids.dataset import source_of
+from bidsapp.io.bids.dwi import read_source
 from bidsapp.io.files import write_json
-from bidsapp.io.gradients import write_gradients
-from bidsapp.io.scans import read_source
+from bidsapp.io.formats.gradients import write_gradients
 from bidsapp.simulate.scanner import gradient_scheme
 
 # Shape, voxel size, b0 volumes, and the directions of each shell.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.runs import read
 from bidsapp.arrays import Floats
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.stats.families import Families
 
 MOUSE_EXAMPLE = Path("/usr/share/doc/gemma/example")
@@ -38,7 +38,7 @@ def unpack_mice(work: Path) -> Path:
 
 
 def run_gemma(stem: Path, threads: int = 2) -> tuple[pd.DataFrame, float]:
-    """GEMMA's Wald tests of the first trait in the .fam, and their seconds without the kinship."""
+    """GEMMA's Wald tests of the first trait in the .fam, and their seconds without the GRM."""
 
     def gemma(*options: str) -> None:
         command = ["gemma", "-bfile", stem.name, "-o", "gemma", *options]

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.runs import folders, read, show, tractpath
-from bidsapp.io.atlases import read_atlas
-from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.nifti import read_image
-from bidsapp.io.warps import read_warp
+from bidsapp.io.atlases.folder import read_atlas
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.formats.nifti import read_image
+from bidsapp.io.formats.warps import read_warp
 from bidsapp.paths.sampling import Sampler
 from bidsapp.resources import PACKAGED_ATLAS
 from bidsapp.results import TEMPLATE_POSITION

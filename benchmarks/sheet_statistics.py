@@ -14,10 +14,10 @@ from bidsapp import StatsSettings
 from bidsapp.arrays import Booleans
 from bidsapp.diffusion.log_tensors import LogTensors
 from bidsapp.images import Grid, Image
-from bidsapp.io.measurements import read_matrices
-from bidsapp.io.participants import read_participants
-from bidsapp.io.surfaces import read_triangles
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.derivatives.measurements import read_matrices
+from bidsapp.io.formats.gifti import read_triangles
+from bidsapp.io.formats.tsv import write_tsv
+from bidsapp.io.tables.participants import read_participants
 from bidsapp.results import POSITION, Measurements
 from bidsapp.sheets.fitting import Fit, fit_sheet
 from bidsapp.sheets.spokes import MEASURES, XI, across_spokes

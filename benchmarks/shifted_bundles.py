@@ -17,7 +17,7 @@ from bidsapp.diffusion.mask import brain_mask, without_rim
 from bidsapp.diffusion.odf import fit_odf
 from bidsapp.diffusion.tensor import fit_tensor
 from bidsapp.images import Image
-from bidsapp.io.atlases import read_atlas
+from bidsapp.io.atlases.folder import read_atlas
 from bidsapp.paths.extraction import Anatomy, Bundle, FoundPath, extract_path
 from bidsapp.registration.register import Registration
 from bidsapp.registration.transforms import Warp

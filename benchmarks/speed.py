@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.runs import folders, measured, show
-from bidsapp.io.derivatives import ScanFiles
+from bidsapp.io.derivatives.layout import ScanFiles
 
 THREADS = "2"
 # Each stage of tractpath starts with the first line that holds these words.

@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 from benchmarks.runs import folders, read, show, tractpath
 from bidsapp.arrays import Floats
 from bidsapp.bundles.spectral import POINTS, affinities, fit_spectral
-from bidsapp.io.atlases import read_atlas
-from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.scan_results import read_template_fibers
-from bidsapp.io.warps import read_warp
+from bidsapp.io.atlases.folder import read_atlas
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.derivatives.scan_results import read_template_fibers
+from bidsapp.io.formats.warps import read_warp
 from bidsapp.landmarks.connections import Connections, similarity, unit
 from bidsapp.landmarks.search import Lattice, search
 from bidsapp.resources import PACKAGED_ATLAS

@@ -21,10 +21,10 @@ from bidsapp.settings import (
 if TYPE_CHECKING:
     from bidsapp.curves.elastic import elastic_distance
     from bidsapp.workflows.demo import run_demo
-    from bidsapp.workflows.group import run_group
-    from bidsapp.workflows.participant import run_participant
-    from bidsapp.workflows.profile_table import run_stats
+    from bidsapp.workflows.group.level import run_group
+    from bidsapp.workflows.participant.level import run_participant
     from bidsapp.workflows.simulation import simulate_cohort
+    from bidsapp.workflows.statistics.command import run_stats
 
 use_prepared_caches()
 
@@ -47,9 +47,9 @@ __all__ = [
 _HOMES = {
     "elastic_distance": "bidsapp.curves.elastic",
     "run_demo": "bidsapp.workflows.demo",
-    "run_group": "bidsapp.workflows.group",
-    "run_participant": "bidsapp.workflows.participant",
-    "run_stats": "bidsapp.workflows.profile_table",
+    "run_group": "bidsapp.workflows.group.level",
+    "run_participant": "bidsapp.workflows.participant.level",
+    "run_stats": "bidsapp.workflows.statistics.command",
     "simulate_cohort": "bidsapp.workflows.simulation",
 }
 

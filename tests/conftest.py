@@ -9,8 +9,8 @@ import pytest
 
 from benchmarks.runs import tractpath
 from bidsapp.images import Image
-from bidsapp.io.atlases import read_atlas
-from bidsapp.io.nifti import write_image
+from bidsapp.io.atlases.folder import read_atlas
+from bidsapp.io.formats.nifti import write_image
 from bidsapp.resources import PACKAGED_ATLAS
 from bidsapp.settings import ANALYSES
 

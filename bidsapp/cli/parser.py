@@ -209,7 +209,12 @@ def _add_models(parser: Parser) -> None:
     snps = parser.add_argument_group("SNPs")
     _option(snps, "--genotypes", "a PLINK .bed or a table of dosages", type=Path, metavar="FILE")
     _option(snps, "--snps", "candidates, or a file of them (default: scan all)", metavar="ID")
-    _option(snps, "--relatedness", "what SNP tests take kinship from", choices=settings.RELATEDNESS)
+    _option(
+        snps,
+        "--relatedness",
+        "what SNP tests take relatedness from",
+        choices=settings.RELATEDNESS,
+    )
     _option(snps, "--min-maf", "a scan skips SNPs with a rarer minor allele", metavar="FREQUENCY")
     _option(snps, "--snp-threshold", "a scan keeps the tests with a p up to this", metavar="P")
 

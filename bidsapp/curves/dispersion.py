@@ -23,7 +23,7 @@ CENTERING_ROUNDS, CENTERING_SIGMA_MM = 2, 4.0
 
 def mean_curve(curves: Floats) -> Floats:
     """The Karcher mean of `curves` (curves, points, 3) that run either way, in their midst."""
-    curves = same_way(curves, _typical(curves))
+    curves = orient_like(curves, _typical(curves))
     some = curves[:: len(curves) // MOST_CURVES + 1]
     mean = match_curves(list(some), POINTS).mean
     for _ in range(CENTERING_ROUNDS):
@@ -35,7 +35,7 @@ def mean_curve(curves: Floats) -> Floats:
     return mean
 
 
-def same_way(curves: Floats, reference: Floats) -> Floats:
+def orient_like(curves: Floats, reference: Floats) -> Floats:
     """Reverse the curves that are nearer the reference so."""
     ahead, back = (((c - reference) ** 2).sum(axis=(1, 2)) for c in (curves, curves[:, ::-1]))
     return np.where((back < ahead)[:, None, None], curves[:, ::-1], curves)
@@ -62,7 +62,7 @@ def corresponding_points(curves: Floats, mean: Floats) -> Floats:
 def _typical(curves: Floats) -> Floats:
     """The curve of a sample that is nearest the others."""
     some = curves[:: len(curves) // MOST_CURVES + 1]
-    return min(some, key=lambda curve: np.abs(same_way(some, curve) - curve).sum())
+    return min(some, key=lambda curve: np.abs(orient_like(some, curve) - curve).sum())
 
 
 def _extended(curve: Floats) -> Floats:

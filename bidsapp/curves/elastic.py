@@ -7,7 +7,7 @@ import numpy as np
 
 from bidsapp.arrays import Floats
 from bidsapp.compiled import kernel
-from bidsapp.curves.shapes import best_rotation, normalized, shoot, tangent_towards, to_shape
+from bidsapp.curves.srvf import best_rotation, curve_to_srvf, normalized, shoot, tangent_towards
 from bidsapp.curves.warping import Moves, allowed_moves, best_warp
 
 ALIGNMENT_ROUNDS = 10
@@ -66,7 +66,9 @@ def elastic_distance(first: Floats, second: Floats, *, segments: int = 100) -> f
 
     It ignores position, size, rotation and how the curves are sampled.
     """
-    return float(align(to_shape(first, segments), to_shape(second, segments)[None]).distances[0])
+    return float(
+        align(curve_to_srvf(first, segments), curve_to_srvf(second, segments)[None]).distances[0]
+    )
 
 
 def karcher_mean(

@@ -8,7 +8,7 @@ import numpy as np
 from bidsapp import polylines
 from bidsapp.arrays import Floats
 from bidsapp.curves.elastic import Elasticity, karcher_mean
-from bidsapp.curves.shapes import best_rotation, to_curve, to_shape
+from bidsapp.curves.srvf import best_rotation, curve_to_srvf, srvf_to_curve
 
 MAX_SLOPE = 2.0
 RIGID = Elasticity(max_slope=1.0)
@@ -26,11 +26,11 @@ class Correspondence:
 
 def match_curves(curves: Sequence[Floats], points: int) -> Correspondence:
     """Match curves that share a space and run the same way, through their Karcher mean."""
-    shapes = [to_shape(polylines.smooth(curve, BEND_SCALE_MM), points - 1) for curve in curves]
+    shapes = [curve_to_srvf(polylines.smooth(curve, BEND_SCALE_MM), points - 1) for curve in curves]
     shape, aligned = karcher_mean(shapes, _elasticity(shapes))
     fractions = aligned.warps
     matched = [polylines.at_fractions(c, f) for c, f in zip(curves, fractions, strict=True)]
-    mean = _placed(to_curve(shape), np.mean(matched, axis=0))
+    mean = _placed(srvf_to_curve(shape), np.mean(matched, axis=0))
     return Correspondence(mean, fractions)
 
 

@@ -1,1 +1,1 @@
-"""Reading and writing files. Geometry is converted to RAS+ millimetres here, once."""
+"""Reading and writing files. Nothing below this layer opens one."""

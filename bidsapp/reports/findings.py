@@ -5,7 +5,7 @@ import pandas as pd
 from bidsapp.reports.html import counted
 from bidsapp.reports.site_maps import FALSE_DISCOVERY_RATE, MOST_TERMS, SiteMaps, label
 from bidsapp.results import SnpOutcome, Statistics
-from bidsapp.stats.scan import inflation
+from bidsapp.stats.gwas import inflation
 
 
 def findings(maps: list[SiteMaps], statistics: Statistics, unit: str = "point") -> list[str]:

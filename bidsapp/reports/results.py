@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidsapp.arrays import Integers
 from bidsapp.reports.findings import discoveries
-from bidsapp.reports.genome import genome_figure
+from bidsapp.reports.gwas_figure import gwas_figure
 from bidsapp.reports.html import Gallery, render
 from bidsapp.reports.site_maps import UNITS, SiteMaps, label
 from bidsapp.results import POSITION, Statistics
@@ -37,7 +37,7 @@ def summary_html(maps: list[SiteMaps], statistics: Statistics, gallery: Gallery)
     snps, plots = statistics.snps, []
     for metric, tally in snps.tallies.items():
         if snps.table is not None and tally.any():
-            figure = genome_figure(snps.table[snps.table["metric"] == metric], tally, label(metric))
+            figure = gwas_figure(snps.table[snps.table["metric"] == metric], tally, label(metric))
             plots.append(gallery.add(f"snps_{metric}", figure, vector=True))
     outcomes = statistics.heritability, statistics.association, snps, statistics.reliability
     notes = [outcome.note for outcome in outcomes if outcome.note]

@@ -8,10 +8,10 @@ import numpy as np
 from bidsapp.arrays import Floats, Integers
 from bidsapp.compiled import in_threads
 from bidsapp.stats.designs import by_measured, centered, design_basis, person_means
-from bidsapp.stats.effects import Effects, pedigree_effects, spectral_effects
 from bidsapp.stats.families import Families
 from bidsapp.stats.mixed import FEWEST_RESIDUAL_DF, MixedFit, fit_mixed
-from bidsapp.stats.scores import ScoreTest
+from bidsapp.stats.random_effects import Effects, pedigree_effects, spectral_effects
+from bidsapp.stats.score_test import ScoreTest
 
 FITS_PER_BATCH = 128
 MOST_ABSORBED = 12

@@ -72,7 +72,7 @@ def unrelated(people: int) -> Families:
     return Families(*[np.arange(people)] * 4)
 
 
-def kinship(kind: Kind) -> Floats:
+def additive_relationship(kind: Kind) -> Floats:
     """The share of additive genetic variance that each two members have in common."""
     clones = [size for sibship in kind for size in sibship]
     genome = np.repeat(np.arange(len(clones)), clones)

@@ -38,7 +38,7 @@ def first_known(dosages: Floats, rows: Integers) -> Floats:
     return known
 
 
-def relationship_matrix(blocks: Iterable[Floats]) -> tuple[Floats, int]:
+def genomic_relationship_matrix(blocks: Iterable[Floats]) -> tuple[Floats, int]:
     """The covariance of people's centred dosages, with a mean diagonal of one; and its SNPs."""
     total, snps = np.zeros((1, 1)), 0
     for dosages in blocks:

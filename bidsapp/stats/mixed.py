@@ -8,7 +8,7 @@ from scipy import special
 from bidsapp.arrays import Floats, Integers
 from bidsapp.stats import newton
 from bidsapp.stats.designs import null_space
-from bidsapp.stats.effects import Effects
+from bidsapp.stats.random_effects import Effects
 
 # A variance ratio is searched as sinh(t)^2. That needs no bound at zero, and is a logarithmic
 # scale for large ratios. The bound allows ratios up to ten million.
@@ -30,10 +30,10 @@ class MixedFit:
         return wald_test(*self.coefficients[..., coefficient])
 
 
-def wald_test(beta: Floats, se: Floats, wide_se: Floats, df: Floats) -> dict[str, Floats]:
-    """An estimate with its two-sided t-test and its 95% interval, which both use `wide_se`."""
-    t = beta / wide_se
-    reach = wide_se * special.stdtrit(df, 0.975)
+def wald_test(beta: Floats, se: Floats, kenward_roger_se: Floats, df: Floats) -> dict[str, Floats]:
+    """An estimate with its two-sided t-test and 95% interval, both from `kenward_roger_se`."""
+    t = beta / kenward_roger_se
+    reach = kenward_roger_se * special.stdtrit(df, 0.975)
     test = {"t": t, "df": df, "p": 2 * special.stdtr(df, -np.abs(t))}
     return {"beta": beta, "se": se, "beta_low": beta - reach, "beta_high": beta + reach, **test}
 

@@ -9,10 +9,10 @@ from scipy import special
 from scipy.optimize import elementwise
 
 from bidsapp.arrays import Floats, Integers
+from bidsapp.stats.ace_likelihood import Likelihood, Sample
 from bidsapp.stats.designs import by_measured, design_basis
 from bidsapp.stats.families import Families
-from bidsapp.stats.likelihood import Likelihood, Sample
-from bidsapp.stats.search import minimize
+from bidsapp.stats.golden_section import minimize
 
 MODELS = ("ACE", "AE", "CE", "E")
 # Each model's p tests the component that the other model lacks.

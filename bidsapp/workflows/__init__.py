@@ -1,1 +1,1 @@
-"""The order of the steps: the only place where files meet mathematics."""
+"""The order of the steps of each command."""

@@ -1,8 +1,8 @@
 """`tractpath demo`: simulate a small cohort, and run both levels on it."""
 
 from bidsapp.settings import DemoSettings, GroupSettings, ParticipantSettings, SimulationSettings
-from bidsapp.workflows.group import run_group
-from bidsapp.workflows.participant import run_participant
+from bidsapp.workflows.group.level import run_group
+from bidsapp.workflows.participant.level import run_participant
 from bidsapp.workflows.simulation import simulate_cohort
 
 # The fewest twins that allow heritability, scanned coarsely, so that it all takes minutes.

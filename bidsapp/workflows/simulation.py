@@ -13,12 +13,14 @@ from bidsapp.compiled import in_threads
 from bidsapp.diffusion.mask import brain_mask, without_rim
 from bidsapp.diffusion.tensor import fit_tensor
 from bidsapp.errors import UsageError
+from bidsapp.execution.progress import progress
 from bidsapp.images import Image, apply_affine
-from bidsapp.io import simulated
-from bidsapp.io.atlases import read_atlas
-from bidsapp.io.bids import source_of
-from bidsapp.io.derivatives import provenance, write_table
-from bidsapp.io.scans import read_source
+from bidsapp.io.atlases.folder import read_atlas
+from bidsapp.io.bids import simulated
+from bidsapp.io.bids.dataset import source_of
+from bidsapp.io.bids.dwi import read_source
+from bidsapp.io.derivatives.sidecars import provenance, write_table
+from bidsapp.quality.scan import check_registration
 from bidsapp.registration.register import register
 from bidsapp.results import POSITION, movement_table
 from bidsapp.settings import SimulationSettings
@@ -26,8 +28,6 @@ from bidsapp.simulate import scanner, traits
 from bidsapp.simulate.anatomy import draw_anatomy
 from bidsapp.simulate.pedigree import draw_genotypes, draw_people
 from bidsapp.simulate.tissue import Territories, Tissue, tissue_from_atlas, tissue_from_scan
-from bidsapp.workflows.progress import progress
-from bidsapp.workflows.quality import check_registration
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from bidsapp.bundles.named import named_tracts
 from bidsapp.bundles.probable import assign_fibers
 from bidsapp.errors import BadDataError
 from bidsapp.images import Image
-from bidsapp.io.tract_rules import read_tracts
+from bidsapp.io.atlases.tract_rules import read_tracts
 from bidsapp.resources import PACKAGED_ATLAS
 from tests.phantoms import centered_grid, fibers_of, line
 

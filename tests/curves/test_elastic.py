@@ -10,7 +10,14 @@ from scipy.spatial.transform import Rotation
 from bidsapp import elastic_distance, polylines
 from bidsapp.curves.elastic import align, karcher_mean
 from bidsapp.curves.modes import describe_shapes
-from bidsapp.curves.shapes import best_rotation, inner, shoot, tangent_towards, to_curve, to_shape
+from bidsapp.curves.srvf import (
+    best_rotation,
+    curve_to_srvf,
+    inner,
+    shoot,
+    srvf_to_curve,
+    tangent_towards,
+)
 from bidsapp.curves.warping import LONGEST_MOVE, allowed_moves, best_warp
 from tests.phantoms import line
 
@@ -75,7 +82,7 @@ def test_distances_agree_with_fdasrsf_on_real_fibres(fornix):
     peer = pytest.importorskip("fdasrsf.curve_functions")
     for i, j in np.random.default_rng(0).choice(300, (30, 2), replace=False):
         first, second = fornix[i], fornix[j]
-        ours = align(to_shape(first, 100), to_shape(second, 100)[None])
+        ours = align(curve_to_srvf(first, 100), curve_to_srvf(second, 100)[None])
         turned = ours.rotations[0] @ second.T
         same_rotation, _ = peer.elastic_distance_curve(first.T.copy(), turned, rotation=False)
         assert ours.distances[0] == pytest.approx(same_rotation, abs=0.02)
@@ -85,7 +92,7 @@ def test_distances_agree_with_fdasrsf_on_real_fibres(fornix):
 
 
 def test_the_reported_warp_and_rotation_do_give_the_reported_distance(fornix):
-    fixed, moving = to_shape(fornix[3], 40), to_shape(fornix[200], 40)
+    fixed, moving = curve_to_srvf(fornix[3], 40), curve_to_srvf(fornix[200], 40)
     found = align(fixed, moving[None])
     warp, rotation = found.warps[0], found.rotations[0]
     t = (np.arange(200_000) + 0.5) / 200_000
@@ -117,7 +124,7 @@ def test_the_kernel_finds_the_best_warp_that_plain_recursion_finds():
 
 
 def test_a_geodesic_joins_two_shapes_at_constant_speed():
-    first, second = to_shape(STRAIGHT, 50), to_shape(arc(2), 50)
+    first, second = curve_to_srvf(STRAIGHT, 50), curve_to_srvf(arc(2), 50)
     whole = np.arccos(inner(first, second))
     for time in (0.25, 0.5, 1):
         shape = shoot(first, time * tangent_towards(first, second))
@@ -129,8 +136,8 @@ def test_a_geodesic_joins_two_shapes_at_constant_speed():
 def test_the_mean_of_corners_facing_any_way_is_the_corner_of_their_mean_angle():
     turns = Rotation.random(3, rng=np.random.default_rng(0))
     curves = [turn.apply(corner(angle)) for turn, angle in zip(turns, (0.6, 0.8, 1.6), strict=True)]
-    mean, aligned = karcher_mean([to_shape(curve, 40) for curve in curves])
-    assert elastic_distance(to_curve(mean), corner(1.0)) < 0.002
+    mean, aligned = karcher_mean([curve_to_srvf(curve, 40) for curve in curves])
+    assert elastic_distance(srvf_to_curve(mean), corner(1.0)) < 0.002
     np.testing.assert_allclose(aligned.distances, [0.2, 0.1, 0.3], atol=0.002)
 
 

@@ -5,8 +5,8 @@ from bidsapp.diffusion.coherence import CHANGES, check_gradients, with_changed_g
 from bidsapp.diffusion.coverage import field_of_view
 from bidsapp.diffusion.mask import brain_mask
 from bidsapp.diffusion.tensor import fit_tensor
-from bidsapp.io.bids import source_of
-from bidsapp.io.scans import read_source, read_table_of
+from bidsapp.io.bids.dataset import source_of
+from bidsapp.io.bids.dwi import read_source, read_table_of
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ from dipy.reconst.shm import CsaOdfModel
 from bidsapp.diffusion.odf import fit_odf, harmonics, odf_shell
 from bidsapp.diffusion.scan import Gradients, Scan
 from bidsapp.diffusion.tensor import as_matrices, eigenvalues, fit_tensor, main_direction
-from bidsapp.io.gradients import read_gradient_table
-from bidsapp.io.nifti import read_image
+from bidsapp.io.formats.gradients import read_gradient_table
+from bidsapp.io.formats.nifti import read_image
 from bidsapp.simulate.scanner import gradient_scheme
 from tests.phantoms import centered_grid, stick_signal
 

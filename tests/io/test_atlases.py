@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from bidsapp.errors import BadDataError
-from bidsapp.io.atlases import read_atlas
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.atlases.folder import read_atlas
+from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.resources import PACKAGED_ATLAS
 
 

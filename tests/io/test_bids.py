@@ -2,7 +2,7 @@ import pytest
 
 from bidsapp import ParticipantSettings
 from bidsapp.errors import InvalidDatasetError, NothingSelectedError, UsageError
-from bidsapp.io.bids import find_scans
+from bidsapp.io.bids.dataset import find_scans
 
 FILES = [
     "sub-01/dwi/sub-01_dwi.nii",

@@ -11,10 +11,10 @@ import pytest
 
 from bidsapp import ParticipantSettings
 from bidsapp.errors import BadDataError, MissingInputError, UsageError
-from bidsapp.io.bids import find_scans
-from bidsapp.io.inputs import check_other_inputs, gather_inputs
-from bidsapp.io.streamlines import read_fibers
-from bidsapp.io.tractograms import write_trx
+from bidsapp.io.bids.dataset import find_scans
+from bidsapp.io.bids.other_tools import check_other_inputs, gather_inputs
+from bidsapp.io.formats.tractograms import read_fibers
+from bidsapp.io.formats.trx import write_trx
 from tests.phantoms import centered_grid, fibers_of, line
 
 LINES = [line([n, -10, 2], [n, 11, 2], 50) for n in range(20)]

@@ -12,11 +12,11 @@ from bidsapp.diffusion.scan import Gradients
 from bidsapp.diffusion.tensor import fit_tensor
 from bidsapp.errors import BadDataError, MissingInputError
 from bidsapp.images import RAS_TO_LPS, Image
-from bidsapp.io.bids import source_of
-from bidsapp.io.gradients import bvec_to_world, write_gradients
-from bidsapp.io.nifti import read_image, stored_grid, write_image
-from bidsapp.io.scans import is_b0_only, read_phase_direction, read_source
-from bidsapp.io.warps import read_warp, write_warp
+from bidsapp.io.bids.dataset import source_of
+from bidsapp.io.bids.dwi import is_b0_only, read_phase_direction, read_source
+from bidsapp.io.formats.gradients import bvec_to_world, write_gradients
+from bidsapp.io.formats.nifti import read_image, stored_grid, write_image
+from bidsapp.io.formats.warps import read_warp, write_warp
 from bidsapp.simulate.scanner import gradient_scheme
 from tests.phantoms import centered_grid, store_as, tubes_scan
 

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 from bidsapp.errors import BadDataError, CannotWriteError
-from bidsapp.io.exclusions import excluded_scans, read_exclusions
 from bidsapp.io.files import writing
-from bidsapp.io.ids import respell
-from bidsapp.io.tables import read_table
-from bidsapp.io.tsv import read_tsv, write_tsv
+from bidsapp.io.formats.tsv import read_tsv, write_tsv
+from bidsapp.io.tables.exclusions import excluded_scans, read_exclusions
+from bidsapp.io.tables.ids import respell
+from bidsapp.io.tables.reader import read_table
 
 PLAIN = "participant_id\tage\tsite\n007\t20.5\tZürich\n08\tn/a\tBern\n"
 SAVED = {
@@ -95,7 +95,7 @@ def test_an_archive_that_is_no_workbook_or_unpacks_too_far_is_refused(tmp_path, 
         archive.writestr("sheet.xml", " " * 10_000)
     with pytest.raises(BadDataError, match="no readable workbook"):
         read_table(tmp_path / "t.xlsx", ["participant_id"])
-    monkeypatch.setattr("bidsapp.io.rows.LARGEST_WORKBOOK_BYTES", 5_000)
+    monkeypatch.setattr("bidsapp.io.tables.spreadsheets.LARGEST_WORKBOOK_BYTES", 5_000)
     with pytest.raises(BadDataError, match="claims 10,000 bytes when unpacked"):
         read_table(tmp_path / "t.xlsx", ["participant_id"])
 

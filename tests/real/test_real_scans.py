@@ -16,11 +16,11 @@ from benchmarks.runs import read
 from bidsapp.cli.main import main
 from bidsapp.diffusion.mask import brain_mask
 from bidsapp.diffusion.tensor import fit_tensor
-from bidsapp.io.bids import source_of
-from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.nifti import read_image
-from bidsapp.io.scans import read_source
-from bidsapp.io.warps import read_warp
+from bidsapp.io.bids.dataset import source_of
+from bidsapp.io.bids.dwi import read_source
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.formats.nifti import read_image
+from bidsapp.io.formats.warps import read_warp
 from bidsapp.results import POSITION
 from tests.phantoms import store_as
 

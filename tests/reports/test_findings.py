@@ -4,7 +4,7 @@ import pandas as pd
 from benchmarks.cohorts import Relatives
 from benchmarks.runs import tractpath
 from bidsapp import StatsSettings
-from bidsapp.io.participants import Participants
+from bidsapp.io.tables.participants import Participants
 from bidsapp.reports.charts import chart
 from bidsapp.reports.html import file_names
 from bidsapp.workflows.statistics.study import design_study

@@ -12,9 +12,9 @@ from trx import trx_file_memmap
 from benchmarks.cohorts import Relatives
 from benchmarks.group_scale import copy_cohort
 from benchmarks.runs import read, tractpath
-from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.exclusions import read_exclusions
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.formats.tsv import write_tsv
+from bidsapp.io.tables.exclusions import read_exclusions
 
 
 @pytest.fixture(scope="module")

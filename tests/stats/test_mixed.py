@@ -5,7 +5,7 @@ from scipy import optimize, stats
 from benchmarks.cohorts import Relatives
 from bidsapp.stats.association import genomic_models, pedigree_model
 from bidsapp.stats.families import unrelated
-from bidsapp.stats.genetics import relationship_matrix
+from bidsapp.stats.genetics import genomic_relationship_matrix
 from bidsapp.stats.mixed import wald_test
 
 
@@ -124,7 +124,7 @@ def test_a_genomic_model_matches_a_dense_one_although_twins_make_it_singular(lac
     cohort = Relatives.draw(15, 15, 10)
     genotypes = cohort.genotypes(500)
     values = cohort.traits(2, 0.6, 0)
-    relationship, _ = relationship_matrix([genotypes[:, :200], genotypes[:, 200:]])
+    relationship, _ = genomic_relationship_matrix([genotypes[:, :200], genotypes[:, 200:]])
     values[:lacking, 1] = np.nan
     people = np.arange(len(values))
     _, model = genomic_models(values, values[:, :0], people, relationship)

@@ -5,8 +5,8 @@ from scipy import ndimage, stats
 from benchmarks.calibration import error_rates
 from benchmarks.cohorts import Relatives
 from bidsapp.stats.families import unrelated
-from bidsapp.stats.multiple import false_discovery_q, family_wise
-from bidsapp.stats.shuffles import Exchanges, shuffled_predictors
+from bidsapp.stats.multiple_testing import family_wise, fdr_q
+from bidsapp.stats.permutations import Exchanges, permuted_predictors
 
 CHAIN = np.column_stack([np.arange(29), np.arange(1, 30)])
 
@@ -27,7 +27,7 @@ def test_an_exchange_keeps_every_relation_and_moves_people(seed):
 def test_a_persons_scans_move_together_even_if_only_patients_have_repeats():
     person = np.array([0, 1, 2, 3, 3, 3, 4, 4, 5, 5])
     patient, rng = 1.0 * (person > 2), np.random.default_rng(0)
-    (batch,) = shuffled_predictors(patient, np.empty((10, 0)), person, unrelated(6), 200, rng)
+    (batch,) = permuted_predictors(patient, np.empty((10, 0)), person, unrelated(6), 200, rng)
     np.testing.assert_allclose(batch[:, [3, 3, 6, 8]], batch[:, [4, 5, 7, 9]], atol=1e-12)
     assert len(np.unique(batch.round(6) + 0.0, axis=0)) == 20
 
@@ -57,8 +57,8 @@ def test_maxima_and_cluster_masses_match_a_plain_count():
 def test_q_from_the_smallest_p_alone_is_never_too_small():
     p = np.sort(np.random.default_rng(0).beta(0.3, 1, 500))
     exact = stats.false_discovery_control(p)
-    np.testing.assert_allclose(false_discovery_q(p), exact)
-    bound = false_discovery_q(p[:50], 500)
+    np.testing.assert_allclose(fdr_q(p), exact)
+    bound = fdr_q(p[:50], 500)
     assert (bound >= exact[:50] * (1 - 1e-12)).all()
     np.testing.assert_allclose(bound[:30], exact[:30])
 

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bidsapp.stats.multiple import false_discovery_q
+from bidsapp.stats.multiple_testing import fdr_q
 from bidsapp.stats.reliability import retest_reliability
 
 
 def test_q_values_follow_benjamini_and_hochberg_and_skip_missing_tests():
-    q = false_discovery_q(np.array([0.04, np.nan, 0.001, 0.03, 0.5]))
+    q = fdr_q(np.array([0.04, np.nan, 0.001, 0.03, 0.5]))
     np.testing.assert_allclose(q, [0.04 * 4 / 3, np.nan, 0.004, 0.04 * 4 / 3, 0.5])
-    assert np.isnan(false_discovery_q(np.array([np.nan]))).all()
+    assert np.isnan(fdr_q(np.array([np.nan]))).all()
 
 
 def test_icc_is_the_share_of_variance_between_people_with_a_shift_counted_against_it():

@@ -14,9 +14,9 @@ from bidsapp.diffusion.tensor import (
     main_direction,
 )
 from bidsapp.images import Image
-from bidsapp.io.atlases import read_atlas
-from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.nifti import read_image
+from bidsapp.io.atlases.folder import read_atlas
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.formats.nifti import read_image
 from bidsapp.registration.register import register
 from bidsapp.template.averaging import MeanTensor, agreement, mirrored, space_around
 from bidsapp.template.normalization import normalized, tensor_displacement

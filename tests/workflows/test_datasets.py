@@ -14,10 +14,10 @@ from bids import BIDSLayout
 from benchmarks.runs import read
 from bidsapp.cli.main import main
 from bidsapp.images import Image
-from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.nifti import read_image, write_image
-from bidsapp.io.streamlines import read_fibers
-from bidsapp.io.tractograms import write_trx
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.formats.nifti import read_image, write_image
+from bidsapp.io.formats.tractograms import read_fibers
+from bidsapp.io.formats.trx import write_trx
 from bidsapp.results import POSITION
 from tests.phantoms import store_as
 

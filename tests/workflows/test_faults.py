@@ -14,8 +14,8 @@ import pytest
 
 from bidsapp import machine
 from bidsapp.errors import BadDataError
-from bidsapp.workflows.outliers import FIGURES, flag_outliers
-from bidsapp.workflows.processes import in_processes
+from bidsapp.execution.processes import in_processes
+from bidsapp.quality.outliers import FIGURES, flag_outliers
 
 RUN = Path(__file__).parents[2] / "run.py"
 

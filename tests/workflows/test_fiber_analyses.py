@@ -11,9 +11,9 @@ from benchmarks.fiber_cohorts import write_fiber_cohort
 from benchmarks.runs import read, tractpath
 from bidsapp.cli.main import main
 from bidsapp.images import Grid, Image
-from bidsapp.io.derivatives import ScanFiles
-from bidsapp.io.nifti import write_image
-from bidsapp.io.tractograms import read_trx
+from bidsapp.io.derivatives.layout import ScanFiles
+from bidsapp.io.formats.nifti import write_image
+from bidsapp.io.formats.trx import read_trx
 from bidsapp.results import TEMPLATE_POSITION
 from bidsapp.settings import METRICS
 from bidsapp.stats.twins import fit_twin_models

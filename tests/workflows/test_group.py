@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from bidsapp.cli.main import main
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.simulate.pedigree import draw_people
 from bidsapp.simulate.traits import draw_deviations
 

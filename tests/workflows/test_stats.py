@@ -10,7 +10,7 @@ import pytest
 from benchmarks.cohorts import Relatives
 from benchmarks.runs import read
 from bidsapp.cli.main import main
-from bidsapp.io.tsv import write_tsv
+from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.simulate.pedigree import draw_genotypes
 from bidsapp.simulate.traits import bump
 

@@ -5,13 +5,13 @@ import pandas as pd
 from scipy import special
 
 from bidsapp.arrays import Floats, Integers
+from bidsapp.execution.progress import progress
 from bidsapp.results import Measurements, Outcome
 from bidsapp.stats.association import count_people, pedigree_model
 from bidsapp.stats.designs import centered
-from bidsapp.stats.multiple import family_wise
-from bidsapp.stats.scores import ScoreTest
-from bidsapp.stats.shuffles import shuffled_predictors
-from bidsapp.workflows.progress import progress
+from bidsapp.stats.multiple_testing import family_wise
+from bidsapp.stats.permutations import permuted_predictors
+from bidsapp.stats.score_test import ScoreTest
 from bidsapp.workflows.statistics.study import Study
 from bidsapp.workflows.statistics.tables import labelled, with_q
 
@@ -69,7 +69,7 @@ def with_family_wise(
     predictor = np.nan_to_num(centered(predictor))
     untested = np.where(table["p"].isna(), np.nan, 0)
     rng = np.random.default_rng(settings.random_seed)
-    shuffles = shuffled_predictors(
+    shuffles = permuted_predictors(
         predictor, others, person, study.families, settings.permutations, rng
     )
     corrected = family_wise(

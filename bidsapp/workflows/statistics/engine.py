@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bidsapp.io.derivatives import Provenance, remove_with_sidecar, write_table
+from bidsapp.io.derivatives.sidecars import Provenance, remove_with_sidecar, write_table
 from bidsapp.results import Measurements, Outcome, Statistics
 from bidsapp.stats.reliability import FEWEST_PEOPLE, retest_reliability
 from bidsapp.workflows.statistics.association import associate

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bidsapp.arrays import Booleans, Floats, Integers
 from bidsapp.errors import BadDataError
-from bidsapp.io.genotypes import Genotypes, read_genotypes
-from bidsapp.io.ids import people_named
+from bidsapp.io.formats.genotypes import Genotypes, read_genotypes
+from bidsapp.io.tables.ids import people_named
 from bidsapp.settings import ModelSettings
 from bidsapp.stats import genetics
 from bidsapp.stats.families import Families, groups_of, share
@@ -98,7 +98,9 @@ def _rows_in(file: Genotypes, people: list[str]) -> Integers:
 
 
 def _with_relationship(genotyped: Genotyped) -> Genotyped:
-    matrix, snps = genetics.relationship_matrix(genotyped.blocks(genotyped.file.autosomal()))
+    matrix, snps = genetics.genomic_relationship_matrix(
+        genotyped.blocks(genotyped.file.autosomal())
+    )
     found = f"{genotyped.file.path} has {snps:,} common SNPs on autosomes"
     if snps < RELATEDNESS_SNPS[0]:
         raise BadDataError(

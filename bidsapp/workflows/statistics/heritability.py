@@ -9,8 +9,8 @@ from scipy import special
 from bidsapp.arrays import Floats
 from bidsapp.compiled import in_threads
 from bidsapp.results import Measurements, Outcome
-from bidsapp.stats.multiple import family_wise
-from bidsapp.stats.shuffles import PairContrast
+from bidsapp.stats.multiple_testing import family_wise
+from bidsapp.stats.permutations import PairContrast
 from bidsapp.stats.twins import fit_twin_models, residuals
 from bidsapp.workflows.statistics.study import Study
 from bidsapp.workflows.statistics.tables import labelled, with_q
@@ -54,7 +54,7 @@ def _family_wise(left: Floats, measurements: Measurements, study: Study) -> pd.D
     settings = study.settings
     measured = np.isfinite(left).sum(axis=1) > 0
     contrast = PairContrast(left[measured], study.families.select(measured))
-    shuffled = contrast.shuffled_z(
+    shuffled = contrast.permuted_z(
         settings.permutations, np.random.default_rng(settings.random_seed)
     )
     threshold = -special.ndtri(settings.cluster_threshold)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bidsapp.io.participants import Participants
+from bidsapp.io.tables.participants import Participants
 from bidsapp.results import IDENTITY
 from bidsapp.workflows.statistics.genotyped import Genotyped
 from bidsapp.workflows.statistics.variables import Variables

@@ -8,15 +8,15 @@ import pandas as pd
 
 from bidsapp.arrays import Booleans, Floats, Integers
 from bidsapp.errors import UsageError
+from bidsapp.execution.cluster import spread
+from bidsapp.execution.progress import progress
 from bidsapp.results import Measurements, SnpOutcome
 from bidsapp.stats import genetics
 from bidsapp.stats.association import MOST_ABSORBED, Model, genomic_models, pedigree_model
 from bidsapp.stats.designs import by_measured
+from bidsapp.stats.gwas import Gwas, Scanned
 from bidsapp.stats.mixed import wald_test
-from bidsapp.stats.multiple import false_discovery_q
-from bidsapp.stats.scan import Scanned, Scanner
-from bidsapp.workflows.progress import progress
-from bidsapp.workflows.spread import spread
+from bidsapp.stats.multiple_testing import fdr_q
 from bidsapp.workflows.statistics.association import with_family_wise
 from bidsapp.workflows.statistics.genotyped import Genotyped
 from bidsapp.workflows.statistics.study import Study
@@ -145,7 +145,7 @@ def _scan(
             f"alone.\nLower it, to keep at most {MOST_ROWS:,}."
         )
     refit = max(REFIT_MARGIN * settings.snp_threshold, SPARE_REFITS / (len(snps) * len(sites)))
-    scanner = Scanner(models, len(sites), refit, settings.nprocs)
+    scanner = Gwas(models, len(sites), refit, settings.nprocs)
     scans = sample.scans(measurements.values[metric])
     scan_block = partial(_scan_block, scanner, sample, scans, settings.min_maf)
     size = min(-(-TESTS_PER_BLOCK // len(sites)), MOST_SNPS_PER_BLOCK)
@@ -171,7 +171,7 @@ def _scan(
 
 
 def _scan_block(
-    scanner: Scanner, sample: Sample, scans: Integers, min_maf: float, snps: Integers
+    scanner: Gwas, sample: Sample, scans: Integers, min_maf: float, snps: Integers
 ) -> tuple[Scanned, pd.DataFrame]:
     dosages, about = sample.read(snps)
     common = genetics.is_common(about["frequency"].to_numpy(), min_maf)
@@ -193,10 +193,10 @@ def _with_scan_q(hits: pd.DataFrame, tests: pd.Series) -> pd.DataFrame:
     in_path = tests.groupby(level=0).sum()
     q_path = np.full(len(hits), np.nan)
     for path, rows in hits.groupby("path").indices.items():
-        q_path[rows] = false_discovery_q(hits["p"].to_numpy()[rows], in_path[path])
+        q_path[rows] = fdr_q(hits["p"].to_numpy()[rows], in_path[path])
     place = list(hits.columns).index("p") + 1
     hits.insert(place, "q_path", q_path)
-    hits.insert(place + 1, "q_global", false_discovery_q(hits["p"].to_numpy(), tests.sum()))
+    hits.insert(place + 1, "q_global", fdr_q(hits["p"].to_numpy(), tests.sum()))
     return hits
 
 

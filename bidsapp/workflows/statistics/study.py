@@ -8,11 +8,11 @@ import pandas as pd
 
 from bidsapp.arrays import Booleans, Floats, Integers
 from bidsapp.errors import BadDataError
-from bidsapp.io.derivatives import Provenance
+from bidsapp.io.derivatives.sidecars import Provenance
 from bidsapp.io.files import checksum
-from bidsapp.io.participants import Participants
-from bidsapp.io.pedigree import has_families, read_pedigree
-from bidsapp.io.zygosity import has_zygosity, read_zygosity
+from bidsapp.io.tables.participants import Participants
+from bidsapp.io.tables.pedigree import has_families, read_pedigree
+from bidsapp.io.tables.zygosity import has_zygosity, read_zygosity
 from bidsapp.settings import ModelSettings
 from bidsapp.stats.designs import by_measured, person_means
 from bidsapp.stats.families import Families, unrelated

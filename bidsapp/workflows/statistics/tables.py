@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bidsapp.stats.multiple import false_discovery_q
+from bidsapp.stats.multiple_testing import fdr_q
 
 
 def labelled(metric: str, sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
@@ -14,7 +14,7 @@ def labelled(metric: str, sites: pd.DataFrame, results: pd.DataFrame) -> pd.Data
 
 
 def q_within(table: pd.DataFrame, keys: list[str]) -> pd.Series:
-    return table.groupby(keys)["p"].transform(false_discovery_q)
+    return table.groupby(keys)["p"].transform(fdr_q)
 
 
 def with_q(table: pd.DataFrame, kind: str) -> pd.DataFrame:

@@ -1,0 +1,71 @@
+"""Writing an atlas, carried onto a study's template, as a folder that `--atlas` accepts."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bidsapp import polylines
+from bidsapp.arrays import Floats
+from bidsapp.atlas import Atlas, PathDefinition
+from bidsapp.images import Image
+from bidsapp.io.atlases import folder as atlases
+from bidsapp.io.atlases.tract_rules import TRACTS, with_moved_bounds
+from bidsapp.io.files import write_json
+from bidsapp.io.formats.nifti import write_image
+from bidsapp.io.formats.tsv import write_tsv
+
+SPACING_MM, WAYPOINT_SPACING_MM = 1.0, 8.0
+Transform = Callable[[Floats], Floats]
+
+
+def write_carried_atlas(
+    folder: Path, atlas: Atlas, source: Path, fa: Image, *, to_atlas: Transform, to_study: Transform
+) -> list[Path]:
+    """`source` is the atlas's own folder. Returns the files."""
+    template = fa.resampled(fa.grid.with_spacing(SPACING_MM))
+    origins = to_atlas(template.grid.centers())
+    labels = Image(atlas.labels.lookup(origins).astype(np.int16), template.grid)
+    middle = atlas.labels.grid.to_world(np.argwhere(atlas.labels.data).mean(axis=0))
+
+    def move(axis: int, coordinate: float) -> float:
+        """A rule's bound is a plane. It follows its point nearest the brain's middle."""
+        return to_study(np.where(np.arange(3) == axis, coordinate, middle)[None])[0, axis]
+
+    tables = {
+        atlases.REGIONS: pd.DataFrame(map(vars, atlas.regions)),
+        atlases.PATHS: pd.DataFrame(
+            [_path_row(path, to_study(path.guide)) for path in atlas.paths]
+        ),
+    }
+    if (source / TRACTS).exists():
+        tables[TRACTS] = with_moved_bounds(source, move)
+    for name, table in tables.items():
+        write_tsv(folder / name, table)
+    write_image(folder / atlases.TEMPLATE, template)
+    write_image(folder / atlases.LABELS, labels)
+    about = (
+        f"A study's own FA template, with the regions and paths of {atlas.name} carried onto it."
+    )
+    write_json(
+        folder / atlases.DESCRIPTION,
+        atlas.description | {"Name": f"{atlas.name}Study", "Description": about},
+    )
+    return [
+        folder / name for name in (*tables, atlases.TEMPLATE, atlases.LABELS, atlases.DESCRIPTION)
+    ]
+
+
+def _path_row(path: PathDefinition, course: Floats) -> dict[str, object]:
+    count = max(round(polylines.length(course) / WAYPOINT_SPACING_MM), 2) + 1
+    start, *via, end = polylines.resample(course, count).round(1)
+    return {
+        "name": path.name,
+        "region": path.region.name,
+        "hemisphere": path.hemisphere,
+        **dict(zip(atlases.END_COLUMNS, [*start, *end], strict=True)),
+        "start_name": path.start,
+        "end_name": path.end,
+        "via": " | ".join(" ".join(map(str, point)) for point in via),
+    }

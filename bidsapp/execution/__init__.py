@@ -1,0 +1,1 @@
+"""How work is carried out: processes, Dask, progress, locks, logs and the reuse of results."""

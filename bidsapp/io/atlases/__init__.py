@@ -1,0 +1,1 @@
+"""Atlas folders: the template, its regions and paths, and the rules of whole tracts."""

@@ -1,0 +1,1 @@
+"""BIDS datasets: finding the scans with their files, and writing simulated ones."""

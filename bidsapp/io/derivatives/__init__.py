@@ -1,0 +1,1 @@
+"""What tractpath stores in its output folder, and reads back."""

@@ -1,0 +1,245 @@
+"""The one reader of tables that people type, and of tables that other tools write."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.errors import BadDataError
+from bidsapp.io.tables.spreadsheets import Rows, readings
+
+MISSING = {
+    *("", "n/a", "na", "n.a.", "nan", "<na>", "none", "null", "missing", ".", "-", "--", "?"),
+    *("\N{EN DASH}", "\N{EM DASH}", "#n/a", "#nv", "#null!", "#value!", "#div/0!", "#num!"),
+}
+# Numbers that studies write for "missing". One is suspect if it lies this many times farther
+# from the column's median than any other value, or if nothing else in the column is negative.
+MISSING_CODES = [-9, -99, -999, -9999, 99, 999, 9999]
+FAR_AWAY = 5
+# Other names of a column, best first, without their case, spaces and punctuation.
+SYNONYMS = {
+    "participant_id": "participant subjectid subject subjid subj sub srcsubjectid iid eid id",
+    "session_id": "sessionid session ses",
+    "family_id": "family famid relfamilyid fam fid",
+    "zygosity": "zyg zygo twinzygosity zygositystatus",
+    "twin_pair": "twinpairid pairid pair",
+    "mother_id": "",
+    "father_id": "",
+    "path": "tractid tract bundle",
+    "point": "nodeid node",
+}
+# The column names are looked for in this many rows, below any title.
+TOP_ROWS = 30
+ROWS_PER_CHUNK = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Trimmed text by line number, under the file's own column names; None is missing.
+
+    A column is found whatever its case, and by its SYNONYMS. Nothing is a number until it is
+    asked for as one, so an id keeps its leading zeros.
+    """
+
+    path: Path
+    cells: pd.DataFrame
+
+    def find(self, name: str) -> str | None:
+        """The file's own name for a column."""
+        return _find(name, list(self.cells.columns))
+
+    def __contains__(self, name: str) -> bool:
+        return self.find(name) is not None
+
+    def __getitem__(self, name: str) -> pd.Series:
+        """A column as text; one that the file lacks is all missing."""
+        if (column := self.find(name)) is None:
+            return pd.Series([None] * len(self.cells), self.cells.index, object, name)
+        return self.cells[column]
+
+    def records(self, names: Sequence[str]) -> dict[int, dict]:
+        """Some columns of each line."""
+        columns = [self[name] for name in names]
+        return {
+            line: dict(zip(names, row, strict=True))
+            for line, *row in zip(self.cells.index, *columns, strict=True)
+        }
+
+    def is_numeric(self, name: str) -> bool:
+        """A column that is mostly numbers has a typing error, not a level for each number."""
+        cells = self[name].dropna().iloc[:10_000]
+        return bool(cells.str.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?").mean() >= 0.5)
+
+    def numbers(self, name: str) -> pd.Series:
+        """A column as floats, with decimal points or decimal commas. Infinity is missing."""
+        cells = self[name]
+        try:
+            values = cells.astype(float)
+        except ValueError:
+            values = pd.to_numeric(self._with_points(cells), errors="coerce").astype(float)
+            self._refuse(
+                cells,
+                cells.notna() & values.isna(),
+                "among numbers.\nWrite a plain number, or n/a if the value is missing.",
+            )
+        return values.where(np.isfinite(values))
+
+    def measurements(self, name: str) -> pd.Series:
+        """`numbers`, where a code for a missing value, such as -999, would pass for data."""
+        values = self.numbers(name)
+        coded = values.isin(MISSING_CODES)
+        if coded.any() and (others := values[~coded].dropna()).nunique() > 1:
+            middle = others.median()
+            is_far = (values - middle).abs() > FAR_AWAY * (others - middle).abs().max()
+            self._refuse(
+                self[name],
+                coded & (is_far | ((values < 0) & (others.min() >= 0))),
+                f"far from the others ({others.min():g} to {others.max():g}).\n"
+                "If it stands for a missing value, write n/a; if it is real, add 0.001 to it.",
+            )
+        return values
+
+    def require_values(self, *names: str) -> None:
+        for name in names:
+            if (lacking := self[name].isna()).any():
+                raise BadDataError(
+                    f"{self.path} has no {name} in line {lacking.idxmax()}.\n"
+                    "Fill it in, or remove the line."
+                )
+
+    def require_unique(self, values: pd.Series) -> None:
+        if values.duplicated().any():
+            line = values.duplicated().idxmax()
+            raise BadDataError(
+                f"{self.path} lists the {values.name} '{values[line]}' again in line {line}.\n"
+                "Keep one line for each."
+            )
+
+    def _with_points(self, cells: pd.Series) -> pd.Series:
+        """Turn decimal commas to points, unless they might separate thousands."""
+        commas = cells.str.contains(",", na=False)
+        if not commas.any():
+            return cells
+        sample = self.cells.iloc[:1000].stack().dropna()
+        surely_decimal = r"[-+]?(0,\d+|\d{4,},\d+|\d*,(\d{1,2}|\d{4,}))([eE][-+]?\d+)?"
+        if cells.str.contains(".", regex=False, na=False).any():
+            self._refuse(cells, commas, "among decimal points.\nUse one decimal mark throughout.")
+        if not pd.concat([sample, cells[commas]]).str.fullmatch(surely_decimal).any():
+            self._refuse(cells, commas, "which may mean thousands.\nWrite it with a decimal point.")
+        return cells.str.replace(",", ".")
+
+    def _refuse(self, cells: pd.Series, wrong: pd.Series, why: str) -> None:
+        if wrong.any():
+            line = wrong.idxmax()
+            raise BadDataError(
+                f"{self.path} has '{cells[line]}' for {cells.name} in line {line}, {why}"
+            )
+
+
+def read_table(path: Path, required: Sequence[str]) -> Table:
+    """Read the table whose header row has the `required` columns."""
+    header, body = _find_header(path, required)
+    chunks = [pd.DataFrame(columns=range(len(header)), dtype=object)]
+    while chunk := list(islice(body, ROWS_PER_CHUNK)):
+        chunks.append(_cleaned(path, chunk, len(header)))
+    cells = pd.concat(chunks).set_axis(header, axis=1)
+    # Tables that were joined end to end repeat their header.
+    first = header.index(str(_find(required[0], header)))
+    cells = cells[cells.iloc[:, first] != header[first]]
+    named = [name for name in header if name and not re.fullmatch(r"Unnamed: \d+", name)]
+    folded = [name.casefold() for name in named]
+    if repeated := [name for name in named if folded.count(name.casefold()) > 1]:
+        raise BadDataError(f"{path} has two columns named {repeated[0]}.\nRename or remove one.")
+    return Table(path, cells[named].dropna(how="all"))
+
+
+def has_columns(path: Path, names: Sequence[str]) -> bool:
+    return any(
+        all(_find(name, list(map(clean, cells))) for name in names)
+        for rows in readings(path)
+        for _, cells in _top(rows)[0]
+    )
+
+
+def clean(cell: str) -> str:
+    """A cell without stray spaces, and without the marks that keep it text in a spreadsheet."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).strip("\ufeff\u200b").replace("\u2212", "-")
+    cell = cell.strip()
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    return cell[1:] if cell.startswith("'") and not cell.endswith("'") else cell
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def _find(name: str, columns: list[str]) -> str | None:
+    if name in columns:
+        return name
+    if same := [column for column in columns if column.casefold() == name.casefold()]:
+        return same[0]
+    plain = {_plain(column): column for column in reversed(columns) if column}
+    wanted = [_plain(name), *SYNONYMS.get(name, "").split()]
+    return next((plain[key] for key in wanted if key in plain), None)
+
+
+def _top(rows: Rows) -> tuple[list[tuple[int, list[str]]], BadDataError | None]:
+    """The first rows of one reading, which need not be the right one, and what stopped it."""
+    top = []
+    try:
+        for row in islice(rows, TOP_ROWS):
+            top.append(row)
+    except BadDataError as error:
+        return top, error
+    return top, None
+
+
+def _find_header(path: Path, required: Sequence[str]) -> tuple[list[str], Rows]:
+    """The row that has the most required columns and then the most cells; the rows below it."""
+    body: Rows = iter([])
+    best_score, header, fault = (-1, 0), [], None
+    for rows in readings(path):
+        top, stopped = _top(rows)
+        for place, (_, cells) in enumerate(top):
+            names = list(map(clean, cells))
+            score = sum(_find(name, names) is not None for name in required), sum(map(bool, names))
+            if score > best_score:
+                best_score, header, fault = score, names, stopped
+                body = chain(top[place + 1 :], rows)
+    if absent := [name for name in required if _find(name, header) is None]:
+        found = ", ".join(filter(None, header[:12]))[:200] or "nothing"
+        raise BadDataError(
+            f"{path} has no column {', '.join(absent)}; its header row holds: {found}.\n"
+            "Give the columns those names."
+        )
+    if fault is not None:
+        raise fault
+    while not header[-1]:
+        header.pop()
+    return header, body
+
+
+def _cleaned(path: Path, rows: list[tuple[int, list[str]]], width: int) -> pd.DataFrame:
+    rows = [(line, cells) for line, cells in rows if not _is_comment(cells)]
+    for line, cells in rows:
+        if len(cells) != width and (len(cells) < width or any(map(clean, cells[width:]))):
+            raise BadDataError(
+                f"{path} has {len(cells)} cells in line {line}, but {width} column names.\n"
+                "Give that line one cell for each column, with n/a where a value is missing."
+            )
+    # Most cells of a long table repeat, so each distinct one is cleaned and stored once.
+    codes, distinct = pd.factorize(np.array([cells[:width] for _, cells in rows], object).ravel())
+    texts = [None if (text := clean(cell)).lower() in MISSING else text for cell in distinct]
+    cells = np.array(texts, object)[codes].reshape(-1, width)
+    return pd.DataFrame(cells, [line for line, _ in rows], dtype=object)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not any(cells[1:])

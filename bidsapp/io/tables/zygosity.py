@@ -1,0 +1,64 @@
+"""The many ways of writing zygosity."""
+
+import re
+from collections.abc import Collection, Mapping
+
+import pandas as pd
+
+from bidsapp.errors import BadDataError
+from bidsapp.io.tables.participants import Participants
+from bidsapp.io.tables.reader import Table
+
+NO_TWIN = "no twin"
+# Without case, spaces and punctuation. Registries add the pair's sexes: MZFF, DZM, DZOS.
+SPELLINGS = {
+    "MZ": r"(mz|monozygo(tic|us|te)|identical)(twins?)?(ff?|mm?|female|male)?",
+    "DZ": r"(ss|os)?(dz|dizygo(tic|us|te)|fraternal|notmz|nonidentical)(twins?)?"
+    r"(ff?|mm?|mf|fm|os?|ss|female|male|samesex|oppositesex)?|dos|os",
+    NO_TWIN: r"(not?|non|nota)twin|sib(ling)?s?|single(ton)?|unrelated|nt|na",
+}
+# The Human Connectome Project gives a genotyped zygosity for some, and a self-report for all.
+COLUMNS = ("zygosity", "ZygosityGT", "ZygositySR")
+
+
+def has_zygosity(participants: Participants) -> bool:
+    return any(column in participants for column in COLUMNS)
+
+
+def read_zygosity(
+    participants: Participants, codes: Mapping[str, str], analysed: Collection[str] = ()
+) -> pd.Series:
+    """MZ, DZ or NaN for everyone. `codes` says what other values, such as numbers, mean.
+
+    If the `analysed` people are named, only their values must have a meaning.
+    """
+    explained = {_plain(code): _plain(meaning) for code, meaning in codes.items()}
+
+    def meaning(cell: str) -> str | None:
+        text = explained.get(_plain(cell), _plain(cell))
+        return next((k for k, spelling in SPELLINGS.items() if re.fullmatch(spelling, text)), None)
+
+    def parse(table: Table, column: str) -> pd.Series:
+        cells = table[column]
+        meanings = cells.map(meaning, na_action="ignore")
+        matters = participants.lines_about(table, analysed or participants.people)
+        if (unknown := cells.notna() & meanings.isna() & matters).any():
+            line = unknown.idxmax()
+            values = sorted(set(cells[unknown]))[:8]
+            raise BadDataError(
+                f"{table.path} has the zygosity '{cells[line]}' in line {line}, which studies use "
+                "in different senses.\nSay what each code means, MZ, DZ or n/a (no twin), as in "
+                f"--zygosity-codes {' '.join(f'{value}=...' for value in values)}. "
+                "Leave out twins of unknown zygosity with --exclude."
+            )
+        return meanings
+
+    stated = pd.concat([participants.of_people(name, parse) for name in COLUMNS], axis=1)
+    best = stated.astype(object).bfill(axis=1).iloc[:, 0]
+    return best.where(best != NO_TWIN)
+
+
+def _plain(text: str) -> str:
+    """A number keeps its sign, since -1 and 1 are different codes."""
+    number = re.fullmatch(r"(-?\d+)([.,]0)?", text)
+    return number[1] if number else re.sub(r"[\W_]", "", text.casefold())

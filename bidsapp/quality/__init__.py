@@ -1,0 +1,1 @@
+"""Quality control: judging a scan by itself, and beside its cohort."""

@@ -1,0 +1,124 @@
+"""Judging a scan: the figures of its quality file, and the warnings they give rise to."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from bidsapp.diffusion.odf import odf_shell
+from bidsapp.diffusion.tensor import main_direction
+from bidsapp.errors import BadDataError
+from bidsapp.fibers import Fibers
+from bidsapp.images import Image
+from bidsapp.paths.extraction import Anatomy
+from bidsapp.registration.register import Registration
+from bidsapp.workflows.participant.models import ScanModels
+
+# Well-registered real scans correlate with the template at 0.8 to 0.9.
+FAILED_CORRELATION = 0.6
+DOUBTFUL_CORRELATION = 0.75
+# No head, a child's included, differs from the template by more than this along any axis.
+LARGEST_STRETCH = 1.7
+# In sound real scans, paths lie a median of 8 to 13 degrees from the tensor.
+DOUBTFUL_ANGLE_DEG = 20.0
+LARGE_MOTION_MM = 5.0
+# More missing paths than this share deserve a warning.
+MANY_MISSING = 0.1
+# Given fibres must have this share of their length within a voxel of the brain. Where FA is
+# high, even probabilistic ones lie a median of under 20 degrees from the tensor.
+FIBERS_IN_BRAIN = 0.9
+CLEAR_FA, DOUBTFUL_FIBER_ANGLE_DEG = 0.4, 25.0
+
+
+def check_registration(registration: Registration) -> None:
+    advice = "Check that the image is a human brain and that the gradient table belongs to it."
+    if registration.correlation < FAILED_CORRELATION:
+        raise BadDataError(
+            "Registration failed: FA correlates with the template at "
+            f"{registration.correlation:.2f}, and at least {FAILED_CORRELATION} is needed.\n"
+            f"{advice}"
+        )
+    sizes = np.linalg.svd(registration.template_to_scan.affine[:3, :3], compute_uv=False)
+    if sizes.max() > LARGEST_STRETCH or sizes.min() < 1 / LARGEST_STRETCH:
+        raise BadDataError(
+            f"Registration failed: it makes the brain {sizes.min():.2f} to {sizes.max():.2f} times "
+            f"the size of the template.\n{advice} Check its voxel size too."
+        )
+
+
+def check_fibers(path: Path, fibers: Fibers, models: ScanModels) -> list[str]:
+    """Refuse another tool's fibres if they lie outside the brain; return any lesser doubt."""
+    tensor = models.tensor
+    pieces = fibers.select(np.arange(0, len(fibers), 5)).pieces(2.0)
+    brain = Image(ndimage.binary_dilation(models.mask), tensor.fa.grid)
+    if (inside := brain.lookup(pieces.midpoints).mean()) < FIBERS_IN_BRAIN:
+        raise BadDataError(
+            f"Only {inside:.0%} of the fibres' length in {path} lies in the scan's brain.\n"
+            "Give fibres in this scan's own world coordinates: not a template's, nor voxels."
+        )
+    clear = tensor.fa.lookup(pieces.midpoints) > CLEAR_FA
+    axes = main_direction(tensor.tensor.lookup(pieces.midpoints[clear]))
+    cosines = np.abs((axes * pieces.vectors[clear]).sum(axis=1)) / pieces.lengths[clear]
+    angle = np.degrees(np.arccos(min(np.median(cosines), 1))) if clear.any() else 90
+    if angle <= DOUBTFUL_FIBER_ANGLE_DEG:
+        return []
+    return [
+        f"The fibres of {path.name} lie a median of {angle:.0f} degrees from the direction of "
+        "diffusion. They may be mirrored, shifted, or of another scan."
+    ]
+
+
+def scan_quality(
+    models: ScanModels, anatomy: Anatomy, paths: pd.DataFrame, notes: list[str]
+) -> dict[str, Any]:
+    grid = anatomy.labels.grid
+    shell = odf_shell(models.gradients)
+    check = models.check
+    size = " x ".join(f"{edge:.1f}" for edge in sorted(grid.voxel_size))
+    b_value = round(float(models.gradients.bvals[shell].mean()), -2)
+    moved = models.movement and round(float(models.movement.displacements().max()), 2)
+    figures = {
+        "registration_correlation": round(anatomy.registration.correlation, 4),
+        "gradient_check": "fixed" if models.is_fixed else "suspect" if check.is_suspect else "ok",
+        "gradient_change": check.best if check.is_suspect else None,
+        "gradient_coherence": {name: round(value, 3) for name, value in check.coherence.items()},
+        "angle_deg": round(float(paths["angle_deg"].median()), 2),
+        "max_motion_mm": moved,
+        **{f"paths_{s}": int((paths["status"] == s).sum()) for s in ("ok", "bridged", "missing")},
+        "brain_volume_ml": round(int(anatomy.mask.sum()) * grid.voxel_volume / 1000),
+        "protocol": f"b {b_value:g}, {shell.sum()} volumes, {size} mm",
+        "odf_order": models.odf.order,
+    }
+    return figures | {"warnings": [*_warnings(figures, len(paths)), *models.notes, *notes]}
+
+
+def _warnings(figures: dict[str, Any], paths: int) -> list[str]:
+    warnings, change = [], figures["gradient_change"]
+    if figures["gradient_check"] == "suspect":
+        warnings.append(
+            "THE GRADIENT TABLE LOOKS WRONG, and so will the paths: fibres are "
+            f"{figures['gradient_coherence'][change]:.2f} times as coherent with its axes as "
+            f"'{change}'. Correct the file, or run this scan again with --fix-gradients."
+        )
+    if figures["gradient_check"] == "fixed":
+        warnings.append(f"The gradient table's axes were changed to '{change}' by --fix-gradients.")
+    if (moved := figures["max_motion_mm"] or 0) > LARGE_MOTION_MM:
+        warnings.append(
+            f"The head moved by up to {moved:.1f} mm. Movement between volumes is corrected, "
+            "but not signal lost within one."
+        )
+    if (correlation := figures["registration_correlation"]) < DOUBTFUL_CORRELATION:
+        warnings.append(
+            f"FA correlates with the template at only {correlation:.2f}. "
+            "Check the outlines in the report."
+        )
+    if (angle := figures["angle_deg"]) > DOUBTFUL_ANGLE_DEG:
+        warnings.append(
+            f"The paths lie a median of {angle:.0f} degrees from the direction of diffusion. "
+            "Check the colour FA in the report."
+        )
+    if figures["paths_missing"] > MANY_MISSING * paths:
+        warnings.append(f"{figures['paths_missing']} of {paths} paths are missing.")
+    return warnings

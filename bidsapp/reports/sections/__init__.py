@@ -1,1 +1,0 @@
-"""Each analysis's section of the group report."""

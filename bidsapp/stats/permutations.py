@@ -1,0 +1,112 @@
+"""What the data might have been under a null hypothesis, with every family kept whole."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.arrays import Booleans, Floats, Integers
+from bidsapp.stats.designs import design_basis, person_means
+from bidsapp.stats.families import Families, share
+
+SHUFFLES_PER_BATCH = 200
+
+
+class Exchanges:
+    """Permutations of people that keep every relation (Winkler et al. 2015).
+
+    Families trade places with families of the same structure, and within them so do sibships,
+    sets of twins, genomes and people.
+    """
+
+    def __init__(self, families: Families) -> None:
+        levels = families.genome, families.birth, families.sibship, families.family
+        inner = np.arange(len(families))
+        self._levels = [(inner, np.zeros_like(inner))]
+        for codes in levels:
+            groups = np.unique(codes, return_inverse=True)[1]
+            # A group's structure is that of its members, in any order.
+            members = pd.Series(self._levels[-1][1]).groupby(groups)
+            structures = pd.factorize(members.agg(lambda kinds: tuple(sorted(kinds))))[0]
+            self._levels.append((groups, structures[groups]))
+        self._places = np.argsort(np.lexsort([key for level in self._levels for key in level]))
+
+    def draw(self, rng: np.random.Generator) -> Integers:
+        """For each person, the one whose values they get."""
+        keys = []
+        for groups, structures in self._levels:
+            keys += [rng.random(len(groups))[groups], structures]
+        return np.lexsort(keys)[self._places]
+
+
+def permuted_predictors(
+    predictor: Floats,
+    others: Floats,
+    person: Integers,
+    families: Families,
+    shuffles: int,
+    rng: np.random.Generator,
+) -> Iterator[Floats]:
+    """Batches (shuffles, scans) of a predictor, freed from the trait but not from the `others`.
+
+    What the others leave unexplained between people is exchanged (Smith's method in Winkler et
+    al. 2014). What they leave within people, as of time since baseline, changes sign by family.
+    """
+    people, place = np.unique(person, return_inverse=True)
+    families = families.select(people)
+    table = np.column_stack([predictor, others])
+    means = person_means(table, place)
+    between, within = _unexplained(means), _unexplained(table - means[place])
+    explained = predictor - between[place] - within
+    exchanges = Exchanges(families)
+    family = np.unique(families.family, return_inverse=True)[1]
+
+    def shuffled() -> Floats:
+        signs = rng.choice([-1, 1], len(people))[family]
+        return explained + between[exchanges.draw(rng)][place] + signs[place] * within
+
+    for size in _batches(shuffles):
+        yield np.array([shuffled() for _ in range(size)])
+
+
+class PairContrast:
+    """Are MZ twins more alike than other siblings? Without genetic effects, the labels MZ and DZ
+    can be exchanged between families (Chen et al. 2019).
+
+    Each family gives one pair of its `residuals` (people, sites): MZ twins if it has any, or else
+    DZ twins, or else siblings.
+    """
+
+    def __init__(self, residuals: Floats, families: Families) -> None:
+        pairs = families.sibling_pairs()
+        pairs = pairs[np.lexsort([~share(families.birth, pairs), ~share(families.genome, pairs)])]
+        pairs = pairs[np.unique(families.family[pairs[:, 0]], return_index=True)[1]]
+        squares = (residuals[pairs[:, 0]] - residuals[pairs[:, 1]]) ** 2
+        self.identical = share(families.genome, pairs)
+        self._squares = np.nan_to_num(squares)
+        self._known = np.isfinite(squares).astype(float)
+
+    def z(self, identical: Booleans) -> Floats:
+        """For labels (labellings, pairs), the log ratio of the variances within pairs over its SD.
+
+        Only a ratio in favour of genes counts; the others give zero.
+        """
+        labels = np.array([identical, ~identical], float)
+        (mz, dz), counts = labels @ self._squares, labels @ self._known
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = np.log(dz * counts[0] / (mz * counts[1])) / np.sqrt((2 / counts).sum(axis=0))
+        return np.where(np.isfinite(z), np.maximum(z, 0), np.nan)
+
+    def permuted_z(self, shuffles: int, rng: np.random.Generator) -> Iterator[Floats]:
+        for size in _batches(shuffles):
+            yield self.z(rng.permuted(np.tile(self.identical, (size, 1)), axis=1))
+
+
+def _unexplained(table: Floats) -> Floats:
+    """The first column, less its regression on the others."""
+    basis = design_basis(table[:, 1:])
+    return table[:, 0] - basis @ (basis.T @ table[:, 0])
+
+
+def _batches(total: int) -> list[int]:
+    return [min(SHUFFLES_PER_BATCH, total - n) for n in range(0, total, SHUFFLES_PER_BATCH)]

@@ -1,0 +1,90 @@
+"""Testing very many predictors at every site, by matrix products.
+
+Each site keeps the variance ratios that were fitted without the predictor, as in EMMAX (Kang et
+al. 2010). Given those, the test is exact generalised least squares.
+"""
+
+import numpy as np
+
+from bidsapp.arrays import Floats, Integers
+from bidsapp.stats.designs import null_space
+from bidsapp.stats.families import groups_of
+from bidsapp.stats.mixed import FEWEST_RESIDUAL_DF
+from bidsapp.stats.random_effects import Effects
+
+# A predictor is not tested where the design leaves less than this share of its variance.
+LEAST_NEW_VARIANCE = 1e-3
+
+
+class ScoreTest:
+    """The null model of each column of `traits` (rows, sites), whose `ratios` are known."""
+
+    def __init__(self, effects: Effects, design: Floats, traits: Floats, ratios: Floats) -> None:
+        rows, sites = traits.shape
+        blocks = groups_of(effects.blocks.tolist())
+        slots = np.empty(rows, int)
+        for block in blocks:
+            slots[block] = range(len(block))
+        # V^-1 is zero between blocks, so one column for each place in a block holds all of it.
+        places = np.eye(slots.max() + 1)[slots]
+        self._pairs = np.array(
+            [(i, j) for block in blocks for i in block for j in block if i <= j]
+        ).T
+        first, second = self._pairs
+
+        k = design.shape[1]
+        self._precision = np.zeros((len(first), sites), np.float32)
+        self._explained = np.zeros((k, rows, sites), np.float32)
+        self._residual = np.zeros((rows, sites), np.float32)
+        self._spread, self.df = np.full((2, sites), np.nan)
+        for site in np.flatnonzero(np.isfinite(ratios.sum(axis=1))):
+            trait = np.nan_to_num(traits[:, site])
+            solved = effects.solve(ratios[site], np.column_stack([design, traits[:, site], places]))
+            gram = design.T @ solved[:, :k]
+            unused = null_space(gram)
+            explained = solved[:, :k] @ np.linalg.cholesky(np.linalg.inv(gram + unused))
+            residual = solved[:, k] - explained @ (trait @ explained)
+            df = np.isfinite(traits[:, site]).sum() - k + round(unused.trace()) - 1
+            if df >= FEWEST_RESIDUAL_DF and trait @ residual > 1e-10 * (trait @ solved[:, k]):
+                self._spread[site] = np.sqrt(trait @ residual)
+                self.df[site] = df
+                self._precision[:, site] = solved[first, k + 1 + slots[second]] * (
+                    1 + (first < second)
+                )
+                self._explained[..., site] = explained.T
+                self._residual[:, site] = residual / self._spread[site]
+
+    def __call__(self, predictors: Floats) -> "Scores":
+        """Test each row of `predictors` (predictors, rows), which should be centred."""
+        x = np.ascontiguousarray(predictors, np.float32)
+        diagonal = self._pairs.shape[1] == x.shape[1]
+        products = x * x if diagonal else x.take(self._pairs[0], 1) * x.take(self._pairs[1], 1)
+        variance = products @ self._precision
+        least = LEAST_NEW_VARIANCE * variance
+        for explained in self._explained:
+            variance -= np.square(x @ explained)
+        variance[variance <= least] = np.nan
+        return Scores(x @ self._residual, variance, self._spread, self.df)
+
+
+class Scores:
+    """The tests of some predictors (rows) at some sites (columns)."""
+
+    def __init__(self, covariance: Floats, variance: Floats, spread: Floats, df: Floats) -> None:
+        self._covariance, self._variance, self._spread, self._df = covariance, variance, spread, df
+
+    def z(self) -> Floats:
+        """Each t as a normal deviate (Wallace 1959), so that sites with any n compare."""
+        share = np.minimum(np.square(self._covariance) / self._variance, np.float32(1 - 1e-6))
+        size = np.sqrt(np.log1p(-share) * (0.5 - self._df).astype(np.float32))
+        return np.copysign(size, self._covariance)
+
+    def estimates(self, predictors: Integers, sites: Integers) -> Floats:
+        """What `wald_test` takes, for some tests: (4, tests)."""
+        covariance, variance = (
+            values[predictors, sites].astype(float) for values in (self._covariance, self._variance)
+        )
+        left = np.maximum(1 - covariance**2 / variance, 1e-6)
+        spread, df = self._spread[sites], self._df[sites]
+        se = spread * np.sqrt(left / variance / df)
+        return np.array([spread * covariance / variance, se, se, df])

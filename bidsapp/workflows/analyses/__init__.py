@@ -1,1 +1,0 @@
-"""The group analyses. Each writes its own files, and returns its section of the report."""

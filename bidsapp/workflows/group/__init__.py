@@ -1,0 +1,1 @@
+"""The group level: `level` gathers the cohort, and `driver` takes each analysis through."""

@@ -1,0 +1,1 @@
+"""The participant level: `level` chooses the scans, `job` guards one, and `scan` processes it."""

@@ -1,0 +1,63 @@
+"""`tractpath stats`: the statistics alone, on a table of profiles from any tool."""
+
+import logging
+from pathlib import Path
+
+from bidsapp.errors import BadDataError, UsageError
+from bidsapp.execution.runs import group_context
+from bidsapp.io.derivatives.sidecars import provenance, write_table
+from bidsapp.io.files import checksum, remove
+from bidsapp.io.tables.exclusions import excluded_scans
+from bidsapp.io.tables.participants import read_participants
+from bidsapp.io.tables.profiles import read_profile_table
+from bidsapp.quality.outliers import far_profiles
+from bidsapp.reports.profiles_section import profiles_section
+from bidsapp.settings import StatsSettings
+from bidsapp.workflows.statistics.engine import run_statistics
+from bidsapp.workflows.statistics.reporting import write_report
+from bidsapp.workflows.statistics.study import design_study
+
+log = logging.getLogger(__name__)
+
+
+def run_stats(settings: StatsSettings) -> Path:
+    """Analyse a table of profiles. Returns the path of the report."""
+    folder = settings.group_folder
+    scans, measurements = read_profile_table(settings.profiles, settings.metrics)
+    participants = read_participants([settings.participants, *settings.phenotypes], scans)
+    if not set(participants.people) & set(scans["participant_id"]):
+        raise BadDataError(
+            f"{settings.profiles} has people like {scans['participant_id'][0]}, and none of them "
+            f"is in {participants.files}.\nUse the same ids in both, with or without sub-."
+        )
+    unscanned = set(participants.people) - set(scans["participant_id"])
+    listed = excluded_scans(settings.exclude, scans, unscanned) if settings.exclude else set()
+    kept = ~scans["scan"].isin(listed)
+    excluded = scans[~kept].assign(reason="excluded: listed in --exclude")
+    scans = scans[kept].reset_index(drop=True)
+    measurements = measurements.of_scans(kept)
+    study = design_study(scans, participants, settings)
+
+    copy = folder / "profiles.tsv"
+    is_input = copy.resolve() == settings.profiles.resolve()
+    if (folder / "mean_paths.tsv").exists() and not is_input:
+        raise UsageError(
+            f"{folder} holds the results of a group level, which these would replace.\n"
+            "Choose another output folder, or a --group-label."
+        )
+    made_by = provenance({}, {settings.profiles.name: checksum(settings.profiles)})
+    with group_context(settings, "stats"):
+        if listed:
+            log.info("%s excludes %d scans.", settings.exclude, len(listed))
+        cautions = study.cautions + far_profiles(measurements, scans)
+        for caution in cautions:
+            log.warning("%s", caution)
+        if is_input:
+            # These show the group level's model, which is about to be replaced.
+            for stale in [*folder.glob("maps/*"), *folder.glob("figures/paths_*")]:
+                remove(stale)
+        else:
+            write_table(copy, measurements.long(scans), made_by, measures=measurements.values)
+        statistics = run_statistics(measurements, study, folder, made_by)
+        section = profiles_section(measurements, statistics)
+        return write_report(scans, excluded, study, [section], cautions, made_by)

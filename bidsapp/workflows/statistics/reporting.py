@@ -1,0 +1,81 @@
+"""Writing the group's report, with its figures and its methods as files of their own."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.atlas import Atlas
+from bidsapp.io.derivatives.result_maps import write_result_maps
+from bidsapp.io.derivatives.sidecars import Provenance, write_table
+from bidsapp.io.files import remove, write_text, writing
+from bidsapp.reports.group import group_report, methods_text
+from bidsapp.reports.html import Section, file_names
+from bidsapp.reports.site_maps import SiteMaps
+from bidsapp.workflows.statistics.left_out import with_scans
+from bidsapp.workflows.statistics.study import Study
+
+log = logging.getLogger(__name__)
+
+
+def write_report(
+    scans: pd.DataFrame,
+    unused: pd.DataFrame,
+    study: Study,
+    sections: Sequence[Section],
+    cautions: Sequence[str],
+    measured_by: Provenance,
+    atlas: Atlas | None = None,
+) -> Path:
+    """`unused` holds the scans that did not reach the `study`, each with its `reason`."""
+    folder, report = study.settings.group_folder, study.settings.group_report
+    for section in sections:
+        for stale in (folder / "figures").glob(f"{section.name}_*"):
+            remove(stale)
+        for name, content in section.figures.items():
+            with writing(folder / "figures" / name) as partial:
+                partial.write_bytes(content)
+    made_by = study.provenance(measured_by)
+    left_out = with_scans(study.left_out, unused)
+    write_table(folder / "left_out.tsv", left_out, made_by)
+    for (models, reason), rows in left_out[len(unused) :].groupby(["left_out_of", "reason"]):
+        names = rows["scan"].fillna(rows["participant_id"])
+        some = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        log.info("Left out of %s (%s): %s.", models, reason, some)
+    methods = methods_text(made_by["Settings"], _facts(scans, study), sections, atlas)
+    write_text(folder / "methods.txt", methods + "\n")
+    write_text(
+        report, group_report(folder.name, scans, left_out, cautions, sections, methods, atlas)
+    )
+    log.info("The group report is %s", report)
+    return report
+
+
+def export_maps(
+    folder: Path, sites: pd.DataFrame, maps: list[SiteMaps], atlas: Atlas, made_by: Provenance
+) -> None:
+    names = file_names(term for one in maps for term in one.terms)
+    files = {f"{one.metric}_{k}": v for one in maps for k, v in one.flat(names).items()}
+    write_result_maps(folder / "maps", sites, files, atlas.template.grid, made_by)
+
+
+def _facts(scans: pd.DataFrame, study: Study) -> dict[str, Any]:
+    """What the methods say beyond the settings."""
+    families, genotyped = study.families, study.genotyped
+    sizes = [len(np.unique(codes)) for codes in (families.family, families.genome, study.person)]
+    larger = np.diff([*sizes, len(study.person)]) > 0
+    checks = scans.reindex(columns=["gradient_check"])["gradient_check"]
+    return {
+        "scans": len(study.person),
+        "people": len(families),
+        "checked": checks.notna().any(),
+        "fixed": (checks == "fixed").sum(),
+        "twins": study.has_twins,
+        "effects": np.array(["family", "identical twin pair", "person"])[larger].tolist(),
+        "snps": genotyped.count if genotyped else 0,
+        "scanned": genotyped and genotyped.candidates is None,
+        "retests": len(study.retests),
+    }

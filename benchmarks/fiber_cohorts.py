@@ -18,7 +18,7 @@ from bidsapp.io.formats.trx import write_trx
 from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.io.formats.warps import write_warp
 from bidsapp.resources import PACKAGED_ATLAS
-from bidsapp.settings import METRICS, ParticipantSettings
+from bidsapp.settings.participant import METRICS, ParticipantSettings
 
 
 def write_fiber_cohort(folder: Path, people: pd.DataFrame, scans: Iterable[Fibers]) -> list[Path]:
@@ -28,8 +28,10 @@ def write_fiber_cohort(folder: Path, people: pd.DataFrame, scans: Iterable[Fiber
     atlas = read_atlas(PACKAGED_ATLAS)
     write_json(bids / "dataset_description.json", {"Name": "fibres", "BIDSVersion": "1.10.0"})
     write_tsv(bids / "participants.tsv", people)
-    method = ParticipantSettings(bids_dir=bids, output_dir=output).method(preprocessed=True)
-    made_by = provenance(method | {"atlas": atlas.name, "atlas_checksum": atlas.checksum}, {})
+    method = ParticipantSettings(bids_dir=bids, output_dir=output).method(
+        preprocessed=True, atlas=atlas.name, atlas_checksum=atlas.checksum
+    )
+    made_by = provenance(method.record(), {})
     grid = atlas.template.grid.with_spacing(12)
     write_warp(folder / "identity.nii.gz", lambda points: points, grid)
     write_image(folder / "ramp.nii.gz", Image(0.5 + grid.centers()[..., 0] / 1000, grid))

@@ -14,7 +14,7 @@ from bidsapp.io.derivatives.layout import ScanFiles
 from bidsapp.io.files import write_json
 from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.results import POSITION, TEMPLATE_POSITION
-from bidsapp.settings import METRICS
+from bidsapp.settings.participant import METRICS
 
 STAGES = {"matching": "Matching paths", "statistics": "Fitting mixed", "report": "Twin models use"}
 

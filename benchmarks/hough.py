@@ -12,7 +12,7 @@ from bidsapp.diffusion.odf import fit_odf
 from bidsapp.diffusion.tensor import fit_tensor
 from bidsapp.io.bids.dataset import source_of
 from bidsapp.io.bids.dwi import read_source
-from bidsapp.settings import available_cpus
+from bidsapp.machine import available_cpus
 from bidsapp.tracking.clouds import LIMITS
 from bidsapp.tracking.hough import HoughSearch, draw_seeds
 from bidsapp.tracking.scores import tabulate

@@ -14,7 +14,7 @@ from bidsapp import StatsSettings
 from bidsapp.arrays import Booleans
 from bidsapp.diffusion.log_tensors import LogTensors
 from bidsapp.images import Grid, Image
-from bidsapp.io.derivatives.measurements import read_matrices
+from bidsapp.io.derivatives.store import Store
 from bidsapp.io.formats.gifti import read_triangles
 from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.io.tables.participants import read_participants
@@ -91,7 +91,7 @@ def null_error_rate(fit: Fit, cohorts: int, labellings: int, work: Path) -> floa
 
 def seconds_for_permutations(sheets: Path, work: Path) -> dict[str, float]:
     """Random values of 31 people, on the sheets of a real run."""
-    measurements = read_matrices(sheets, [])
+    measurements = Store(sheets, {}, {}).read_matrices([])
     rows = measurements.sites.groupby("path").indices.items()
     triangles = np.vstack(
         [own[read_triangles(sheets / f"{name}_medial.surf.gii")] for name, own in rows]

@@ -18,11 +18,11 @@ from bidsapp.diffusion.odf import fit_odf
 from bidsapp.diffusion.tensor import fit_tensor
 from bidsapp.images import Image
 from bidsapp.io.atlases.folder import read_atlas
+from bidsapp.machine import available_cpus
 from bidsapp.paths.extraction import Anatomy, Bundle, FoundPath, extract_path
 from bidsapp.registration.register import Registration
 from bidsapp.registration.transforms import Warp
 from bidsapp.resources import PACKAGED_ATLAS
-from bidsapp.settings import available_cpus
 from bidsapp.simulate import scanner
 from bidsapp.simulate.tissue import Territories, tissue_from_atlas
 from bidsapp.tracking.hough import track

@@ -9,6 +9,7 @@ from scipy import linalg
 from scipy.spatial.transform import Rotation
 
 from benchmarks.runs import folders, read, show, tractpath
+from bidsapp.analyses.registry import ANALYSES
 from bidsapp.arrays import Floats
 from bidsapp.bundles.spectral import POINTS, affinities, fit_spectral
 from bidsapp.io.atlases.folder import read_atlas
@@ -19,7 +20,6 @@ from bidsapp.landmarks.connections import Connections, similarity, unit
 from bidsapp.landmarks.search import Lattice, search
 from bidsapp.resources import PACKAGED_ATLAS
 from bidsapp.results import POSITION
-from bidsapp.settings import ANALYSES
 from bidsapp.stats.designs import centered
 
 LEADING = 10

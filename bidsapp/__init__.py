@@ -10,13 +10,11 @@ from typing import TYPE_CHECKING, Any
 from bidsapp.caches import use_prepared_caches
 from bidsapp.errors import TractpathError
 from bidsapp.resources import VERSION
-from bidsapp.settings import (
-    DemoSettings,
-    GroupSettings,
-    ParticipantSettings,
-    SimulationSettings,
-    StatsSettings,
-)
+from bidsapp.settings.common import DemoSettings
+from bidsapp.settings.participant import ParticipantSettings
+from bidsapp.settings.simulation import SimulationSettings
+from bidsapp.settings.statistics import StatsSettings
+from bidsapp.workflows.group.settings import GroupSettings
 
 if TYPE_CHECKING:
     from bidsapp.curves.elastic import elastic_distance

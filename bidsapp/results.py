@@ -25,6 +25,7 @@ def by_path(table: pd.DataFrame, columns: list[str]) -> dict[str, Floats]:
 
 
 def lines_of(table: pd.DataFrame, columns: list[str] = POSITION) -> Fibers:
+    """The paths of a table of points, as curves through the positions in three `columns`."""
     return Fibers.from_lines(list(by_path(table, columns).values()))
 
 
@@ -66,6 +67,7 @@ class Measurements:
 
     @cached_property
     def neighbours(self) -> Integers:
+        """The pairs of sites (pairs, 2) that can join in a cluster."""
         if self.edges is not None:
             return self.edges
         path = self.sites["path"].to_numpy()
@@ -77,10 +79,11 @@ class Measurements:
 
     @property
     def areas(self) -> Floats | None:
-        """Of each site, if they lie on a surface."""
+        """The area (sites,) of each site in mm^2, if they lie on a surface."""
         return self.sites["area_mm2"].to_numpy() if "area_mm2" in self.sites else None
 
     def of_scans(self, scans: Booleans | pd.Series) -> "Measurements":
+        """The measurements of the scans that a mask (scans,) selects."""
         return replace(self, values={name: matrix[scans] for name, matrix in self.values.items()})
 
     def long(self, scans: pd.DataFrame) -> pd.DataFrame:
@@ -99,13 +102,15 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class SnpOutcome(Outcome):
-    """Each SNP's best site; and for each metric of a scan, a tally of its tests by their z^2."""
+    """Each SNP's best site; and for each metric of a GWAS, a tally of its tests by their z^2."""
 
     tallies: dict[str, Integers]
 
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
+    """The outcome of each statistic, for one set of measurements."""
+
     heritability: Outcome
     association: Outcome
     snps: SnpOutcome

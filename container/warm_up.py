@@ -7,9 +7,9 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
+from bidsapp.analyses.registry import ANALYSES
 from bidsapp.caches import point_to
 from bidsapp.cli.main import main
-from bidsapp.settings import ANALYSES
 
 FAMILIES = 8
 

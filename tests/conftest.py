@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from benchmarks.runs import tractpath
+from bidsapp.analyses.registry import ANALYSES
 from bidsapp.images import Image
 from bidsapp.io.atlases.folder import read_atlas
 from bidsapp.io.formats.nifti import write_image
 from bidsapp.resources import PACKAGED_ATLAS
-from bidsapp.settings import ANALYSES
 
 
 def folder_named_by(variable):

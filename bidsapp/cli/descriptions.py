@@ -15,6 +15,7 @@ from bidsapp.resources import VERSION
 
 
 def command_reference() -> str:
+    """docs/commands.md."""
     lines = [
         "# Commands",
         "",
@@ -32,6 +33,7 @@ def command_reference() -> str:
 
 
 def boutiques_descriptor() -> str:
+    """boutiques.json, which describes the two levels."""
     parser = app_parser()
     inputs = [_input(action) for _, actions in _groups(parser) for action in actions]
     descriptor = {

@@ -12,13 +12,11 @@ import bidsapp
 from bidsapp import errors
 from bidsapp.cli.parser import app_parser, demo_parser, simulate_parser, stats_parser
 from bidsapp.machine import THREAD_VARIABLES
-from bidsapp.settings import (
-    DemoSettings,
-    GroupSettings,
-    ParticipantSettings,
-    SimulationSettings,
-    StatsSettings,
-)
+from bidsapp.settings.common import DemoSettings
+from bidsapp.settings.participant import ParticipantSettings
+from bidsapp.settings.simulation import SimulationSettings
+from bidsapp.settings.statistics import StatsSettings
+from bidsapp.workflows.group.settings import GroupSettings
 
 # From the draft BIDS execution specification.
 SOME_SCANS_FAILED = 1
@@ -45,12 +43,13 @@ EXIT_MEANINGS = {
     INTERRUPTED: "Interrupted",
 }
 
-LevelSettings = TypeVar("LevelSettings", ParticipantSettings, GroupSettings)
+Level = TypeVar("Level", ParticipantSettings, GroupSettings)
 
 log = logging.getLogger("bidsapp")
 
 
 def main(argv: list[str] | None = None) -> int:
+    """Run the command line `argv`, or else the process's own. Returns the exit code."""
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     with _logging_to_console():
         try:
@@ -95,7 +94,7 @@ def _run(arguments: list[str]) -> dict[str, str]:
     return {}
 
 
-def _for_level(kind: type[LevelSettings], given: dict[str, Any]) -> LevelSettings:
+def _for_level(kind: type[Level], given: dict[str, Any]) -> Level:
     """Job scripts often pass one set of options to both levels, so the other's only get a note."""
     known = {field.name for field in fields(kind)}
     for name in sorted(given.keys() - known):
@@ -109,6 +108,7 @@ class _ConsoleHandler(logging.Handler):
     """Progress goes to standard output, and problems to standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Print one record."""
         if record.levelno < logging.WARNING:
             print(record.getMessage(), flush=True)
         else:
@@ -127,7 +127,7 @@ def _logging_to_console() -> Iterator[None]:
     # Some libraries give the root logger a handler, which would print every line again.
     log.propagate = False
     log.addHandler(handler)
-    log.setLevel(logging.DEBUG)
+    log.setLevel(logging.INFO)
     try:
         yield
     finally:

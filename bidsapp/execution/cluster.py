@@ -2,17 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from bidsapp.compiled import in_threads
+from bidsapp.compiled import Item, Result, in_threads
 from bidsapp.errors import MissingInputError, UsageError
 from bidsapp.resources import VERSION
-from bidsapp.settings import RunSettings
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 CONNECT_SECONDS = 20
 # So many pieces are handed to the cluster ahead of the one that is waited for.
@@ -20,17 +16,18 @@ PIECES_AHEAD = 2_000
 
 
 def spread(
-    function: Callable[[Item], Result], items: Iterable[Item], settings: RunSettings
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int, scheduler: str | None
 ) -> Iterator[Result]:
     """Like `map`, in order. The function and the items must be able to travel by pickle."""
-    if settings.scheduler is None:
-        return in_threads(function, items, settings.nprocs)
-    return on_cluster(function, items, settings.scheduler)
+    if scheduler is None:
+        return in_threads(function, items, threads)
+    return on_cluster(function, items, scheduler)
 
 
 def on_cluster(
     function: Callable[[Item], Result], items: Iterable[Item], address: str
 ) -> Iterator[Result]:
+    """Like `map`, in order, on the workers of the Dask scheduler at `address`."""
     with _connect(address) as client:
         # The scheduler keeps a task's recipe, unlike scattered data, so this outlives any worker.
         shared = client.submit(_Parcel(function).open, pure=False)

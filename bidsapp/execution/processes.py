@@ -1,122 +1,94 @@
 """Running pieces of work in other Python processes, and hearing what they log.
 
-Unlike with multiprocessing, a script that calls tractpath needs no `__main__` guard, a worker
-ends with its parent, and a worker that is killed takes only its own piece with it.
+The processes are loky's, since with the standard library's a script that calls tractpath would
+need a `__main__` guard. A pool breaks as a whole when one of its workers is killed, so each worker
+is a pool of its own, and takes only its own piece with it.
 """
 
 import logging
 import logging.handlers
 import os
-import pickle
-import subprocess
+import signal
 import sys
-import traceback
+import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
-from queue import SimpleQueue
-from typing import IO, Any, TypeVar
+from concurrent.futures import Future
+from multiprocessing.connection import Connection, Pipe, wait
+from types import SimpleNamespace
+from typing import Any
 
+from loky import BrokenProcessPool, ProcessPoolExecutor
+
+from bidsapp.compiled import Item, Result
 from bidsapp.machine import THREAD_VARIABLES
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
-# A worker gets its parent's search path, and nothing from PYTHONPATH or the current folder.
-START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+POLL_SECONDS = 0.1
 
 
 def in_processes(
     function: Callable[[Item], Result], items: Sequence[Item], processes: int
 ) -> Iterator[tuple[Item, Result | ChildProcessError]]:
     """Each item with its result, as they finish; with an error if its process died."""
-    workers = [_Worker() for _ in range(processes)]
-    idle: SimpleQueue[_Worker] = SimpleQueue()
-    for worker in workers:
-        idle.put(worker)
-
-    def run(item: Item) -> tuple[Item, Any]:
-        worker = idle.get()
-        try:
-            return item, worker.call(function, item)
-        finally:
-            idle.put(worker)
-
-    pool = ThreadPoolExecutor(processes)
+    waiting, workers = deque(items), [_Worker() for _ in range(processes)]
+    running: dict[_Worker, tuple[Item, Future[Result]]] = {}
     try:
-        for done in as_completed([pool.submit(run, item) for item in items]):
-            yield done.result()
+        while waiting or running:
+            for worker in [worker for worker in workers if worker not in running][: len(waiting)]:
+                running[worker] = waiting[0], worker.pool.submit(function, waiting.popleft())
+            wait([worker.line for worker in running], POLL_SECONDS)
+            for worker, (item, future) in list(running.items()):
+                is_done = future.done()
+                worker.pass_on_log()
+                if is_done:
+                    del running[worker]
+                    if isinstance(future.exception(), BrokenProcessPool):
+                        worker.stop(at_once=True)
+                        workers[workers.index(worker)] = _Worker()
+                        yield item, ChildProcessError("its process was killed, or crashed")
+                    else:
+                        yield item, future.result()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
         for worker in workers:
-            worker.stop()
+            worker.stop(at_once=worker in running)
 
 
 class _Worker:
+    """One process. Its log comes over the `line`, and it ends when that closes."""
+
     def __init__(self) -> None:
-        self._process, self._stopped = _start(), False
+        self.line, far_end = Pipe()
+        # It gets its parent's search path, and none of the variables that a host may leak.
+        environment = {name: "" for name in os.environ if name.startswith("PYTHON")}
+        environment |= dict.fromkeys(["PYTHONSAFEPATH", "PYTHONNOUSERSITE", *THREAD_VARIABLES], "1")
+        environment["PYTHONPATH"] = os.pathsep.join(sys.path)
+        environment["PYTHONUTF8"] = str(sys.flags.utf8_mode)
+        # loky would take a larger scan after a smaller one for a leak, and warn of it.
+        environment["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"
+        self.pool = ProcessPoolExecutor(1, initializer=_begin, initargs=(far_end,), env=environment)
 
-    def call(self, function: Callable[[Any], Any], item: Any) -> Any:
-        process = self._process
-        assert process.stdin and process.stdout
-        try:
-            _send(process.stdin, (function, item))
-            while isinstance(answer := pickle.load(process.stdout), logging.LogRecord):
-                if (logger := logging.getLogger(answer.name)).isEnabledFor(answer.levelno):
-                    logger.handle(answer)
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            _end(process)
-            if not self._stopped:
-                self._process = _start()
-            return ChildProcessError(f"its process ended with the code {process.returncode}")
-        if isinstance(answer, Exception):
-            raise answer
-        return answer
+    def pass_on_log(self) -> None:
+        while self.line.poll():
+            record = self.line.recv()
+            if (logger := logging.getLogger(record.name)).isEnabledFor(record.levelno):
+                logger.handle(record)
 
-    def stop(self) -> None:
-        self._stopped = True
-        _end(self._process)
+    def stop(self, *, at_once: bool) -> None:
+        self.pool.shutdown(kill_workers=at_once)
+        self.line.close()
 
 
-def _start() -> "subprocess.Popen[bytes]":
-    command = [sys.executable, "-I", "-X", f"utf8={sys.flags.utf8_mode}", "-c", START, *sys.path]
-    environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
-    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+def _begin(line: Connection) -> None:
+    """In a new worker: send the log to the parent, leave Ctrl-C to it, and do not outlive it."""
 
+    def end_with_parent() -> None:
+        line.poll(None)
+        os._exit(1)
 
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    with suppress(OSError), process:
-        process.kill()
-
-
-def _send(stream: IO[bytes], message: Any) -> None:
-    stream.write(pickle.dumps(message))
-    stream.flush()
-
-
-def serve() -> None:
-    """A worker's life: answer each piece on standard input, until that ends."""
-    answers = os.fdopen(os.dup(1), "wb")
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-
-    class Forwarder(logging.handlers.QueueHandler):
-        def emit(self, record: logging.LogRecord) -> None:
-            try:
-                _send(answers, self.prepare(record))
-            except OSError:
-                os._exit(1)
-
+    queue: Any = SimpleNamespace(put_nowait=line.send)
     log = logging.getLogger("bidsapp")
-    log.handlers = [Forwarder(SimpleQueue())]
-    log.propagate = False
+    log.handlers, log.propagate = [logging.handlers.QueueHandler(queue)], False
     log.setLevel(logging.DEBUG)
-    with suppress(EOFError, OSError, KeyboardInterrupt):
-        while True:
-            function, item = pickle.load(sys.stdin.buffer)
-            try:
-                answer = function(item)
-            except Exception as error:
-                log.debug("%s", traceback.format_exc())
-                answer = error
-            _send(answers, answer)
-    os._exit(0)

@@ -8,22 +8,21 @@ from pathlib import Path
 
 from bidsapp.errors import TractpathError
 from bidsapp.io.derivatives.sidecars import Provenance
+from bidsapp.io.derivatives.store import Store
 from bidsapp.io.files import checksum, read_json, remove, write_json, writing
 
 log = logging.getLogger(__name__)
 
 
-def measure_once(
-    group: Path, name: str, made_by: Provenance, measure: Callable[[], list[Path]]
-) -> None:
-    """Call `measure`, which returns the files that it wrote under the `group` folder.
+def measure_once(group: Path, name: str, store: Store, measure: Callable[[], None]) -> None:
+    """Call `measure`, which fills the `store`, in or under the `group` folder.
 
     If this group or another holds those files already, unchanged and of the same making, they
     are used instead.
     """
-    record = group / f"{name}_record.json"
+    record = record_of(group, name)
     earlier = _read(record)[1]
-    wanted = json.loads(json.dumps(made_by))
+    wanted = json.loads(json.dumps(store.made_by))
     for other in [group, *sorted(group.parent.glob("group*/"))]:
         stored, files = _read(other / record.name)
         if files and stored == wanted and _unchanged(other, files):
@@ -35,10 +34,17 @@ def measure_once(
                     shutil.copyfile(other / file, partial)
             break
     else:
-        files = {path.relative_to(group).as_posix(): checksum(path) for path in measure()}
+        measure()
+        written = sorted(filter(Path.exists, store.written))
+        files = {path.relative_to(group).as_posix(): checksum(path) for path in written}
     for file in earlier.keys() - files.keys():
         remove(group / file)
-    write_json(record, made_by | {"Files": files})
+    write_json(record, store.made_by | {"Files": files})
+
+
+def record_of(group: Path, name: str) -> Path:
+    """The file that says what an analysis measured in this group's folder, and from what."""
+    return group / f"{name}_record.json"
 
 
 def _read(record: Path) -> tuple[Provenance, dict[str, str]]:

@@ -15,27 +15,33 @@ from bidsapp.execution.locks import exclusive
 from bidsapp.io.derivatives.layout import prepare_output
 from bidsapp.io.files import cannot_write, remove_partial, write_json
 from bidsapp.resources import VERSION
-from bidsapp.settings import ModelSettings, RunSettings
+from bidsapp.settings.common import RunSettings
+from bidsapp.settings.statistics import ModelSettings
 
-log = logging.getLogger(__name__)
+# Tracebacks go to the run's log file alone, whatever level a caller has set for `bidsapp`.
+tracebacks = logging.Logger(__name__)
 
 
 @contextmanager
 def run_context(settings: RunSettings, level: str) -> Iterator[None]:
+    """Mark the output folder, and keep this run's options and log in a folder of its `logs`."""
     prepare_output(settings.output_dir)
     name = f"{time.strftime('%Y%m%d-%H%M%S')}_{level}_{uuid.uuid4().hex[:6]}"
     folder = settings.output_dir / "logs" / name
     write_json(folder / "settings.json", {"SoftwareVersion": VERSION, **asdict(settings)})
     handler = _LogFile(folder / "tractpath.log")
-    logging.getLogger("bidsapp").addHandler(handler)
+    loggers = logging.getLogger("bidsapp"), tracebacks
+    for logger in loggers:
+        logger.addHandler(handler)
     try:
         with working_in(settings.work_dir):
             yield
     except Exception:
-        log.debug("The run stopped here.", exc_info=True)
+        tracebacks.debug("The run stopped here.", exc_info=True)
         raise
     finally:
-        logging.getLogger("bidsapp").removeHandler(handler)
+        for logger in loggers:
+            logger.removeHandler(handler)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from bidsapp.diffusion.models import ScanModels
 from bidsapp.diffusion.odf import odf_shell
 from bidsapp.diffusion.tensor import main_direction
 from bidsapp.errors import BadDataError
@@ -14,7 +15,6 @@ from bidsapp.fibers import Fibers
 from bidsapp.images import Image
 from bidsapp.paths.extraction import Anatomy
 from bidsapp.registration.register import Registration
-from bidsapp.workflows.participant.models import ScanModels
 
 # Well-registered real scans correlate with the template at 0.8 to 0.9.
 FAILED_CORRELATION = 0.6
@@ -33,6 +33,7 @@ CLEAR_FA, DOUBTFUL_FIBER_ANGLE_DEG = 0.4, 25.0
 
 
 def check_registration(registration: Registration) -> None:
+    """Refuse a registration that does not match the template, or gives no head's size."""
     advice = "Check that the image is a human brain and that the gradient table belongs to it."
     if registration.correlation < FAILED_CORRELATION:
         raise BadDataError(
@@ -73,6 +74,7 @@ def check_fibers(path: Path, fibers: Fibers, models: ScanModels) -> list[str]:
 def scan_quality(
     models: ScanModels, anatomy: Anatomy, paths: pd.DataFrame, notes: list[str]
 ) -> dict[str, Any]:
+    """The figures and `warnings` of a finished scan. `notes` are warnings from earlier steps."""
     grid = anatomy.labels.grid
     shell = odf_shell(models.gradients)
     check = models.check

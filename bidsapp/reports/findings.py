@@ -18,7 +18,7 @@ def findings(maps: list[SiteMaps], statistics: Statistics, unit: str = "point") 
             sentences.append(_association(own, term, unit))
     tests = statistics.association.table
     if statistics.snps.tallies:
-        sentences.append(_scan(statistics.snps, maps))
+        sentences.append(_gwas(statistics.snps, maps))
     elif tests is not None and tests["term"].nunique() > MOST_TERMS:
         sentences.append(f"Only {MOST_TERMS} terms are shown; association.tsv has them all.")
     if "icc" in (summary := maps[0].summary) and summary["icc"].notna().any():
@@ -31,6 +31,7 @@ def findings(maps: list[SiteMaps], statistics: Statistics, unit: str = "point") 
 
 
 def discoveries(q: pd.Series) -> int:
+    """How many adjusted p-values are significant."""
     return int((q <= FALSE_DISCOVERY_RATE).sum())
 
 
@@ -84,7 +85,7 @@ def _association(maps: list[SiteMaps], term: str, unit: str) -> str:
     )
 
 
-def _scan(snps: SnpOutcome, maps: list[SiteMaps]) -> str:
+def _gwas(snps: SnpOutcome, maps: list[SiteMaps]) -> str:
     assert snps.table is not None
     if (tested := snps.table.dropna(subset="p")).empty:
         return "No SNP could be tested: all are too rare, or too few people have genotypes."
@@ -92,7 +93,7 @@ def _scan(snps: SnpOutcome, maps: list[SiteMaps]) -> str:
     hits = next(one for one in maps if one.metric == best["metric"]).terms.get(best["snp"])
     q = 1.0 if hits is None else hits["q_global"].min()
     return (
-        f"Of {counted(tested['snp'].nunique(), 'SNP')} scanned in {best['n']:,} people, the "
+        f"Of {counted(tested['snp'].nunique(), 'SNP')} tested in {best['n']:,} people, the "
         f"strongest is {best['snp']}, with {label(best['metric'])} on {best['path']} "
         f"(p = {best['p']:.1e}). That is {'' if q <= FALSE_DISCOVERY_RATE else 'not '}significant "
         f"among all the tests. Their inflation λ is {inflation(snps.tallies[best['metric']]):.2f}."

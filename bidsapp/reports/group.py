@@ -12,6 +12,8 @@ import pandas as pd
 from bidsapp.atlas import Atlas
 from bidsapp.images import Image
 from bidsapp.reports.html import Section, render
+from bidsapp.settings.participant import ScanMethod
+from bidsapp.settings.statistics import ModelOptions
 
 LIBRARIES = ("numpy", "scipy", "numba", "nibabel", "dipy", "picsl-greedy")
 # The brain's outline in the 3D view is a stack of rings this far apart.
@@ -27,7 +29,7 @@ def group_report(
     methods: str,
     atlas: Atlas | None = None,
 ) -> str:
-    """`scans` is the table of quality, or only the scans' names if they came from a table."""
+    """The report's HTML. `scans` is the table of quality, or for `tractpath stats` their names."""
     used = scans[scans["status"] == "ok"] if "status" in scans else scans
     return render(
         "group.html",
@@ -49,7 +51,8 @@ def group_report(
 
 
 def methods_text(
-    settings: dict[str, Any],
+    method: ScanMethod | None,
+    model: ModelOptions,
     facts: dict[str, Any],
     sections: Sequence[Section],
     atlas: Atlas | None,
@@ -57,8 +60,8 @@ def methods_text(
     """A paragraph on what was really done, and the works that it cites."""
     text = render(
         "methods.txt",
-        scan=settings.get("participant_level"),
-        model=settings,
+        scan=method,
+        model=model,
         facts=facts,
         atlas=atlas,
         analyses=[section.methods for section in sections],

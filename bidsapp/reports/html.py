@@ -57,11 +57,12 @@ class Gallery:
 
 
 def render(template: str, **content: Any) -> str:
+    """Fill one of the templates. Text in the `content` is escaped, unless it was rendered here."""
     return Markup(_environment().get_template(template).render(**content))
 
 
 def embed(pixels: Floats) -> str:
-    """Grey or RGB values from 0 to 1, bottom row first, as the `src` of an image."""
+    """Pixels (rows, columns[, 3]) from 0 to 1, bottom row first, as the `src` of an image."""
     return _jpeg(PIL.Image.fromarray((255 * pixels[::-1].clip(0, 1)).astype(np.uint8)))
 
 
@@ -72,6 +73,7 @@ def show(value: Any, pattern: str = "{}") -> str:
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:
+    """A number with its noun: "1 scan", "1,200 scans"."""
     return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 

@@ -9,14 +9,15 @@ from bidsapp.results import Measurements, Statistics
 
 
 def profiles_section(measurements: Measurements, statistics: Statistics) -> Section:
-    maps = site_maps(measurements, statistics)
+    """Charts along each path, or a table if each path is a single value."""
+    # Other tools have their own units.
+    maps = site_maps(measurements, statistics, {})
     gallery = Gallery("profiles")
     sites = measurements.sites
     if sites["path"].is_unique:
         details = table_html(maps, {}, "Path")
     else:
-        # Other tools have their own units.
-        details = explorer_html(maps, sites, {}, units={})
+        details = explorer_html(maps, sites, {})
         gallery.add(maps[0].metric, profile_figure(maps[0], {}, ""), vector=True)
     return Section(
         "profiles",

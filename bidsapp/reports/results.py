@@ -10,7 +10,7 @@ from bidsapp.arrays import Integers
 from bidsapp.reports.findings import discoveries
 from bidsapp.reports.gwas_figure import gwas_figure
 from bidsapp.reports.html import Gallery, render
-from bidsapp.reports.site_maps import UNITS, SiteMaps, label
+from bidsapp.reports.site_maps import SiteMaps, label
 from bidsapp.results import POSITION, Statistics
 
 FIT_COLUMNS = [
@@ -24,7 +24,7 @@ MOST_TABLE_ROWS = 1_500
 
 
 def summary_html(maps: list[SiteMaps], statistics: Statistics, gallery: Gallery) -> str:
-    """How many sites each test found, whom it used, and the plots of a SNP scan."""
+    """How many sites each test found, whom it used, and the plots of a GWAS."""
     rows = []
     for one in maps:
         tests = {}
@@ -49,7 +49,6 @@ def explorer_html(
     sites: pd.DataFrame,
     about: Mapping[str, Mapping[str, str]],
     *,
-    units: Mapping[str, str] = UNITS,
     triangles: Integers | None = None,
 ) -> str:
     """Charts along each path, and a 3D view if the `sites` have positions; or a surface's view.
@@ -71,7 +70,7 @@ def explorer_html(
         metrics.append(
             {
                 "name": label(one.metric),
-                "units": units.get(one.metric, ""),
+                "units": one.units,
                 **_lists(one.summary, ["mean", "sd", "scans", "icc"], digits=4),
                 "fits": {model: _lists(table, FIT_COLUMNS) for model, table in one.fits.items()},
                 "terms": [{"name": n, **_lists(t, TERM_COLUMNS)} for n, t in one.terms.items()],

@@ -12,10 +12,6 @@ FALSE_DISCOVERY_RATE = 0.05
 SITE = ["path", "point"]
 # Of more terms than this, as from many SNPs, those with the smallest p are shown.
 MOST_TERMS = 10
-UNITS = {
-    **{f"{m}{end}": "mm²/s" for m in ("md", "rd", "ad") for end in ("", "_mean", "_maxfa")},
-    **dict.fromkeys(["distance_mean", "distance_sd"], "mm"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +22,13 @@ class SiteMaps:
     """
 
     metric: str
+    units: str
     summary: pd.DataFrame
     fits: dict[str, pd.DataFrame]
     terms: dict[str, pd.DataFrame]
 
     def flat(self, names: Mapping[str, str] | None = None) -> dict[str, np.ndarray]:
-        """The main results, each under one name. The terms may be given other `names`."""
+        """The main results (sites,), each under one name. The terms may be given other `names`."""
         maps = {"mean": self.summary["mean"]}
         if self.fits:
             maps |= {share: self.fits["selected"][share] for share in ("a2", "c2", "e2")}
@@ -42,11 +39,15 @@ class SiteMaps:
         return {name: column.to_numpy(float) for name, column in maps.items()}
 
 
-def site_maps(measurements: Measurements, statistics: Statistics) -> list[SiteMaps]:
-    return [_of_metric(measurements, statistics, metric) for metric in measurements.values]
+def site_maps(
+    measurements: Measurements, statistics: Statistics, units: Mapping[str, str]
+) -> list[SiteMaps]:
+    """Each metric's results, with its `units` if it has any."""
+    return [_of_metric(measurements, statistics, m, units.get(m, "")) for m in measurements.values]
 
 
 def significance(q: pd.Series) -> pd.Series:
+    """-log10 of FDR-adjusted p-values."""
     return 0 - np.log10(q.clip(lower=1e-300))
 
 
@@ -55,7 +56,9 @@ def label(metric: str) -> str:
     return metric.upper() if len(metric) <= 3 else metric
 
 
-def _of_metric(measurements: Measurements, statistics: Statistics, metric: str) -> SiteMaps:
+def _of_metric(
+    measurements: Measurements, statistics: Statistics, metric: str, units: str
+) -> SiteMaps:
     sites = measurements.sites[SITE]
     values = pd.DataFrame(measurements.values[metric])
 
@@ -77,11 +80,11 @@ def _of_metric(measurements: Measurements, statistics: Statistics, metric: str) 
     if (table := statistics.association.table) is not None:
         own = table[table["metric"] == metric]
         terms = {term: aligned(own[own["term"] == term]) for term in _shown_terms(own, statistics)}
-    return SiteMaps(metric, summary, fits, terms)
+    return SiteMaps(metric, units, summary, fits, terms)
 
 
 def _shown_terms(rows: pd.DataFrame, statistics: Statistics) -> list[str]:
-    """The predictors, then the best SNPs; of a scan, only those that it found."""
+    """The predictors, then the best SNPs; of a GWAS, only those that it found."""
     is_snp = rows["frequency"].notna() if "frequency" in rows else rows["term"].isna()
     snps = rows[is_snp].sort_values("p", kind="stable")
     if statistics.snps.tallies:

@@ -1,7 +1,10 @@
 """`tractpath demo`: simulate a small cohort, and run both levels on it."""
 
-from bidsapp.settings import DemoSettings, GroupSettings, ParticipantSettings, SimulationSettings
+from bidsapp.settings.common import DemoSettings
+from bidsapp.settings.participant import ParticipantSettings
+from bidsapp.settings.simulation import SimulationSettings
 from bidsapp.workflows.group.level import run_group
+from bidsapp.workflows.group.settings import GroupSettings
 from bidsapp.workflows.participant.level import run_participant
 from bidsapp.workflows.simulation import simulate_cohort
 

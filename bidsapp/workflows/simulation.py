@@ -23,7 +23,7 @@ from bidsapp.io.derivatives.sidecars import provenance, write_table
 from bidsapp.quality.scan import check_registration
 from bidsapp.registration.register import register
 from bidsapp.results import POSITION, movement_table
-from bidsapp.settings import SimulationSettings
+from bidsapp.settings.simulation import SimulationSettings
 from bidsapp.simulate import scanner, traits
 from bidsapp.simulate.anatomy import draw_anatomy
 from bidsapp.simulate.pedigree import draw_genotypes, draw_people

@@ -64,7 +64,7 @@ def test_the_explorer_follows_the_chosen_path_metric_and_colour(twins, open_repo
         seen.add(pixels(page))
     assert len(seen) == 4
     assert "5% FDR is 1.3" in page.locator(".by-value").inner_text()
-    assert page.locator("img[alt='SNP scan']").count() == 2
+    assert page.locator("img[alt='GWAS']").count() == 2
 
 
 def test_the_view_turns_and_its_left_is_the_brains_left(twins, open_report):

@@ -15,7 +15,7 @@ from bidsapp.io.derivatives.layout import ScanFiles
 from bidsapp.io.formats.nifti import write_image
 from bidsapp.io.formats.trx import read_trx
 from bidsapp.results import TEMPLATE_POSITION
-from bidsapp.settings import METRICS
+from bidsapp.settings.participant import METRICS
 from bidsapp.stats.twins import fit_twin_models
 from tests.phantoms import fibers_of, line
 

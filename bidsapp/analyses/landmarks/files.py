@@ -1,18 +1,36 @@
-"""A user's table of first landmarks."""
+"""The files of the `landmarks` analysis, its saved model, and a user's first landmarks."""
 
 from pathlib import Path
 
 import numpy as np
 
+from bidsapp.analyses.job import MAIN, Job
 from bidsapp.arrays import Floats
 from bidsapp.atlas import Atlas
 from bidsapp.errors import BadDataError
+from bidsapp.io.derivatives.columns import Column
+from bidsapp.io.derivatives.saved_models import Shapes
 from bidsapp.io.tables.reader import read_table
-from bidsapp.results import POSITION
+from bidsapp.results import POSITION, Measurements
+
+MEAN_ENTROPY = "mean_entropy.nii.gz"
+MODEL: Shapes = {"names": ("landmarks",), "positions": ("landmarks", 3), "maps": ("landmarks", 48)}
+COLUMNS: dict[str, Column] = {
+    "fibers": "The number of fibres through the landmark's sphere.",
+    "entropy": "How many directions the fibres through the landmark's sphere have, from 0 to 1.",
+    "entropy_before": "The same, where registration alone puts the landmark.",
+    "similarity": "The cosine between the sphere's connection map and the group's or the model's.",
+    "similarity_before": "The same, where registration alone puts the landmark.",
+}
+
+
+def load(job: Job, metrics: list[str]) -> dict[str, Measurements]:
+    """Each scan's metrics and entropy at each landmark."""
+    return {MAIN: job.store.read_profiles(metrics)}
 
 
 def read_landmarks(path: Path, atlas: Atlas) -> tuple[list[str], Floats]:
-    """Their names, and their positions in the template."""
+    """A table's names, and its positions (landmarks, 3) in template mm."""
     table = read_table(path, ["name", *POSITION])
     table.require_values("name", *POSITION)
     table.require_unique(table["name"])

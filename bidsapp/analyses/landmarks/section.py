@@ -5,19 +5,21 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from bidsapp.analyses.job import Content, Job, Results
+from bidsapp.analyses.landmarks import LandmarkOptions
+from bidsapp.analyses.landmarks.files import MEAN_ENTROPY
 from bidsapp.atlas import Atlas
 from bidsapp.fibers import Fibers
 from bidsapp.images import Image
+from bidsapp.io.formats.nifti import read_image
+from bidsapp.io.formats.tsv import read_tsv
 from bidsapp.landmarks.connections import RADIUS_MM
 from bidsapp.reports.drawing import draw_fibers
 from bidsapp.reports.figures import SEQUENTIAL, WIDTH_INCHES
-from bidsapp.reports.findings import findings
-from bidsapp.reports.html import Gallery, Section, counted, render
-from bidsapp.reports.results import summary_html, table_html
-from bidsapp.reports.site_maps import site_maps
+from bidsapp.reports.html import counted
+from bidsapp.reports.results import table_html
 from bidsapp.reports.views import VIEWS, Frame
-from bidsapp.results import POSITION, TEMPLATE_POSITION, Measurements, Statistics
-from bidsapp.settings import GroupSettings
+from bidsapp.results import IDENTITY, POSITION, TEMPLATE_POSITION
 
 METHODS = """\
 {landmarks} {how} within {reach:g} mm of where registration put them, by the entropy and
@@ -25,18 +27,12 @@ similarity of the directions of the fibres that pass a 5 mm sphere (Chen et al. 
 COLUMNS, MOST_SHOWN = 6, 24
 
 
-def landmarks_section(
-    atlas: Atlas,
-    measurements: Measurements,
-    statistics: Statistics,
-    positions: pd.DataFrame,
-    mean_entropy: Image,
-    fibers: Fibers,
-    settings: GroupSettings,
-) -> Section:
-    """`fibers` are those of the first scan."""
-    gallery = Gallery("landmarks")
-    maps = site_maps(measurements, statistics)
+def build(job: Job[LandmarkOptions], results: Results) -> Content:
+    """Where the landmarks start, what placing them gained, their fibres, and a table of them."""
+    atlas, options, gallery = job.cohort.atlas, job.options, results.gallery
+    measurements, fibers = results.main.measurements, job.cohort.fibers(job.cohort.scans[0])
+    positions = read_tsv(job.store.folder / "positions.tsv", [*IDENTITY, "path"])
+    mean_entropy = read_image(job.store.folder / MEAN_ENTROPY)
     sites = measurements.sites[:MOST_SHOWN]
     first = positions[: len(sites)]
     figures = {
@@ -44,13 +40,8 @@ def landmarks_section(
         "energies": gallery.add("energies", _energy_figure(positions), vector=True),
         "bundles": gallery.add("bundles", _bundle_figure(atlas, fibers, first)),
     }
-    html = render(
-        "sections/landmarks.html",
-        figures=figures,
-        scan=first["scan"].iloc[0],
-        summary=summary_html(maps, statistics, gallery),
-        table=table_html(maps, {}, "Landmark"),
-    )
+    table = table_html(results.main.maps, {}, "Landmark")
+    values = {"figures": figures, "scan": first["scan"].iloc[0], "table": table}
     landmarks = counted(len(measurements.sites), "landmark")
     means = positions.mean(numeric_only=True)
     placed = (
@@ -59,14 +50,11 @@ def landmarks_section(
         f"{means['entropy_before']:.2f} to {means['entropy']:.2f}."
     )
     how = (
-        "were predicted from a saved model" if settings.landmark_model else "were placed group-wise"
+        "were predicted from a saved model" if options.landmark_model else "were placed group-wise"
     )
-    methods = METHODS.format(landmarks=landmarks, how=how, reach=settings.landmark_reach)
-    found = [
-        *findings(maps, statistics, "landmark"),
-        placed if means["fibers"] > 0 else "No scan has fibres at the landmarks.",
-    ]
-    return Section("landmarks", "Landmarks", found, html, methods, gallery.files)
+    methods = METHODS.format(landmarks=landmarks, how=how, reach=options.landmark_reach)
+    found = placed if means["fibers"] > 0 else "No scan has fibres at the landmarks."
+    return Content(values, [found], methods)
 
 
 def _panels(titles: list[str], frame: Frame, extra_inches: float = 0) -> tuple[Figure, list]:

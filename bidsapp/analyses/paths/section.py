@@ -1,37 +1,28 @@
 """The `paths` section, with figures 4 to 6 of Prasad et al. 2014."""
 
-from collections.abc import Sequence
-
 import numpy as np
-import pandas as pd
 
-from bidsapp.arrays import Integers
-from bidsapp.atlas import Atlas
+from bidsapp.analyses.job import Content, Job, Results
 from bidsapp.fibers import Fibers
+from bidsapp.io.derivatives.scan_results import read_profiles
 from bidsapp.reports.figures import DISTINCT, BrainFigure, Scale
-from bidsapp.reports.findings import findings
-from bidsapp.reports.html import Gallery, Section, counted, render
+from bidsapp.reports.html import counted
 from bidsapp.reports.profile_figure import profile_figure
-from bidsapp.reports.results import explorer_html, summary_html
-from bidsapp.reports.site_maps import UNITS, SiteMaps, label
-from bidsapp.results import Statistics, lines_of
+from bidsapp.reports.results import explorer_html
+from bidsapp.reports.site_maps import label
+from bidsapp.results import TEMPLATE_POSITION, lines_of
 
 METHODS = """\
-Each path was averaged over the cohort as the Karcher mean of its square-root velocity shapes in
-template space, and the scans' points were matched to that mean by elastic warping (Prasad et al.
-2014), giving {points:,} points on {paths} paths."""
+Each path was averaged over the cohort as the Karcher mean of its square-root velocity functions
+(SRVF) in template space, and the scans' points were matched to that mean by elastic warping (Prasad
+et al. 2014), giving {points:,} points on {paths} paths."""
 
 
-def paths_section(
-    atlas: Atlas,
-    sites: pd.DataFrame,
-    maps: list[SiteMaps],
-    statistics: Statistics,
-    scans: Sequence[Fibers],
-    retests: Integers,
-) -> Section:
-    """`scans` holds each scan's paths in template space, and `retests` pairs of them."""
-    gallery = Gallery("paths")
+def build(job: Job, results: Results) -> Content:
+    """The explorer, and pictures of the mean paths, of every scan's, and of heritability."""
+    atlas, gallery, retests = job.cohort.atlas, results.gallery, results.retests
+    sites, maps = results.main.measurements.sites, results.main.maps
+    scans = [lines_of(read_profiles(files), TEMPLATE_POSITION) for files in job.cohort.scans]
     first = maps[0]
     found = sites["x"].notna().to_numpy()
     about = {
@@ -44,7 +35,7 @@ def paths_section(
         "means": gallery.add("means", BrainFigure(atlas.template).lines(means).figure, vector=True),
         "everyone": gallery.add("all_scans", BrainFigure(atlas.template).fibers(everyone).figure),
         "profiles": gallery.add(
-            first.metric, profile_figure(first, about, UNITS.get(first.metric, "")), vector=True
+            first.metric, profile_figure(first, about, first.units), vector=True
         ),
     }
     if len(retests):
@@ -60,20 +51,11 @@ def paths_section(
         picture = BrainFigure(atlas.template, scale=scale).lines(means, colours)
         figures["heritability"] = gallery.add("heritability", picture.figure, vector=True)
 
-    html = render(
-        "sections/paths.html",
-        explorer=explorer_html(maps, sites, about),
-        summary=summary_html(maps, statistics, gallery),
-        figures=figures,
-        scans=len(scans),
-        retests=len(retests),
-    )
+    values = {"explorer": explorer_html(maps, sites, about), "figures": figures}
     typical = np.median([len(paths) for paths in scans])
     measured = (
         f"{len(means)} of the atlas's {len(atlas.paths)} paths were found, with "
         f"{counted(found.sum(), 'point')}; a typical scan has {typical:.0f}."
     )
     methods = METHODS.format(points=found.sum(), paths=len(means))
-    return Section(
-        "paths", "Paths", [*findings(maps, statistics), measured], html, methods, gallery.files
-    )
+    return Content(values | {"scans": len(scans), "retests": len(retests)}, [measured], methods)

@@ -1,18 +1,38 @@
-"""Users' own images of tracts: a probabilistic atlas, or a folder of masks."""
+"""The files of the `shape` analysis, and the probabilistic atlas that it takes or makes."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.errors import BadDataError, MissingInputError
-from bidsapp.images import Grid, Image
-from bidsapp.io.bids.dwi import read_volume
+from bidsapp.analyses.job import MAIN, Job, Results
+from bidsapp.errors import BadDataError
+from bidsapp.images import Image
+from bidsapp.io.atlases.tract_rules import as_name
+from bidsapp.io.derivatives.columns import Column
 from bidsapp.io.derivatives.sidecars import sidecar
 from bidsapp.io.formats.nifti import read_header, read_image, write_image
 from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.io.tables.reader import read_table
+from bidsapp.results import Measurements
+
+COLUMNS: dict[str, Column] = {
+    "tract": "The whole tract.",
+    "fibers_by_rules": "The number of fibres that meet the tract's rules.",
+    "fibers_assigned": "The number of fibres that the probabilistic atlas assigns to it.",
+    "distance_mean": ("The fibres' mean distance from the mean curve, in the template.", "mm"),
+    "distance_sd": ("The standard deviation of those distances.", "mm"),
+}
+
+
+def load(job: Job, metrics: list[str]) -> dict[str, Measurements]:
+    """The two distances at each point of each tract's mean curve."""
+    return {MAIN: job.store.read_profiles(metrics)}
+
+
+def export(job: Job, results: Results) -> None:
+    """Write the results on the mean curves, for viewers."""
+    results.write_curve_maps(job.cohort.atlas)
 
 
 def read_tract_atlas(path: Path) -> tuple[list[str], Image]:
@@ -31,7 +51,7 @@ def read_tract_atlas(path: Path) -> tuple[list[str], Image]:
     if (listed := names_file(path)).exists():
         table = read_table(listed, ["name"])
         table.require_values("name")
-        table.require_unique(spelled := table["name"].map(_as_name))
+        table.require_unique(spelled := table["name"].map(as_name))
         if len(names := list(spelled)) != shape[3]:
             raise BadDataError(
                 f"{listed} names {len(names)} tracts, but {path.name} has {shape[3]} volumes.\n"
@@ -40,31 +60,12 @@ def read_tract_atlas(path: Path) -> tuple[list[str], Image]:
     return names, image
 
 
-def write_tract_atlas(path: Path, names: list[str], probabilities: Image) -> list[Path]:
+def write_tract_atlas(path: Path, names: list[str], probabilities: Image) -> None:
+    """Write an atlas (x, y, z, tracts) as `read_tract_atlas` takes it."""
     write_image(path, probabilities)
     write_tsv(names_file(path), pd.DataFrame({"name": names}))
-    return [path, names_file(path)]
 
 
 def names_file(image: Path) -> Path:
+    """The table that names the volumes of a probabilistic atlas."""
     return sidecar(image).with_suffix(".tsv")
-
-
-def mask_files(folder: Path) -> dict[str, Path]:
-    """Each image in the folder, by the name of its tract."""
-    files = sorted(path for path in folder.glob("[!.]*") if path.name.endswith((".nii", ".nii.gz")))
-    if not files:
-        raise MissingInputError(
-            f"{folder} holds no .nii or .nii.gz file.\nGive one mask for each tract."
-        )
-    return {_as_name(path.name.partition(".nii")[0]).removesuffix("_mask"): path for path in files}
-
-
-def read_tract_mask(path: Path, grid: Grid) -> Image:
-    mask = read_volume(path)
-    return Image(Image(mask.data > 0, mask.grid).resampled(grid).data > 0.5, grid)
-
-
-def _as_name(text: str) -> str:
-    """Names become parts of file names."""
-    return re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_") or "tract"

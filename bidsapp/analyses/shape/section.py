@@ -1,38 +1,34 @@
 """The `shape` section, with figures like 2 to 4 of Jin et al. 2011."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
-from bidsapp.arrays import Integers
-from bidsapp.atlas import Atlas
+from bidsapp.analyses.job import Content, Job, Results
+from bidsapp.analyses.shape import ShapeOptions
 from bidsapp.fibers import Fibers
+from bidsapp.io.formats.trx import read_trx
+from bidsapp.io.formats.tsv import read_tsv
 from bidsapp.reports.figures import DISTINCT, BrainFigure, Scale
-from bidsapp.reports.findings import findings
-from bidsapp.reports.html import Gallery, Section, render
-from bidsapp.reports.results import explorer_html, summary_html
-from bidsapp.reports.site_maps import SiteMaps
-from bidsapp.results import POSITION, Statistics, by_path, lines_of
+from bidsapp.reports.results import explorer_html
+from bidsapp.results import POSITION, by_path, lines_of
 
 METHODS = """\
 Fibres of at least 65 mm were assigned to {tracts} tracts by a probabilistic atlas{source}, and the
 mean and standard deviation of their distances from each tract's mean curve were measured along it
 (Jin et al. 2011)."""
 ENDS = (("left", "right"), ("posterior", "anterior"), ("inferior", "superior"))
+SCANS_SHOWN = 4
 
 
-def shape_section(
-    atlas: Atlas,
-    sites: pd.DataFrame,
-    maps: list[SiteMaps],
-    statistics: Statistics,
-    counts: pd.DataFrame,
-    examples: Mapping[str, tuple[Fibers, dict[str, Integers]]],
-    descriptions: Mapping[str, str],
-) -> Section:
-    """`examples` holds some scans' tractograms. Without `descriptions`, the atlas was a user's."""
-    gallery, about = Gallery("shape"), {}
+def build(job: Job[ShapeOptions], results: Results) -> Content:
+    """The explorer, a few people's tracts, their heritability, and the numbers of fibres."""
+    atlas, gallery, about = job.cohort.atlas, results.gallery, {}
+    sites, maps = results.main.measurements.sites, results.main.maps
+    counts = read_tsv(job.store.folder / "tracts.tsv", ["scan", "tract"])
+    stored = {f.name: job.store.tractogram(f) for f in job.cohort.first_scans(SCANS_SHOWN)}
+    examples = {name: read_trx(path) for name, path in stored.items() if path.exists()}
+    rules = () if job.options.tract_atlas else job.cohort.tract_rules()
+    descriptions = {tract.name: tract.description for tract in rules}
     for name, curve in by_path(sites, POSITION).items():
         start, end = ENDS[np.abs(curve[-1] - curve[0]).argmax()]
         about[name] = {"title": descriptions.get(name, ""), "start": start, "end": end}
@@ -61,24 +57,12 @@ def shape_section(
         by_rules=("fibers_by_rules", "median"), assigned=("fibers_assigned", "median")
     )
     measured = maps[0].summary.groupby("path")["scans"].max().reindex(table.index)
-    html = render(
-        "sections/shape.html",
-        explorer=explorer_html(maps, sites, about),
-        summary=summary_html(maps, statistics, gallery),
-        figures=figures,
-        rows=table.assign(scans=measured).reset_index().to_dict("records"),
-    )
-    source = " made from the cohort's own tracts" if descriptions else ""
-    found = [
-        *findings(maps, statistics),
+    values = {"explorer": explorer_html(maps, sites, about), "figures": figures}
+    rows = table.assign(scans=measured).reset_index().to_dict("records")
+    source = " made from the cohort's own tracts" if rules else ""
+    found = (
         f"{len(about)} whole tracts were measured; their fibres lie a median of "
-        f"{maps[0].summary['mean'].median():.1f} mm from their mean curve.",
-    ]
-    return Section(
-        "shape",
-        "Tract shapes",
-        found,
-        html,
-        METHODS.format(tracts=len(about), source=source),
-        gallery.files,
+        f"{maps[0].summary['mean'].median():.1f} mm from their mean curve."
     )
+    methods = METHODS.format(tracts=len(about), source=source)
+    return Content(values | {"rows": rows}, [found], methods)

@@ -6,13 +6,16 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from scipy import optimize
 
+from bidsapp.analyses.job import Content, Job, Results
+from bidsapp.analyses.sheets import SheetOptions
+from bidsapp.analyses.sheets.files import all_triangles, cluster_table
 from bidsapp.arrays import Floats, Integers
+from bidsapp.io.formats.tsv import read_tsv
 from bidsapp.reports.figures import WIDTH_INCHES, Scale
-from bidsapp.reports.findings import findings
-from bidsapp.reports.html import Gallery, Section, counted, file_names, render
-from bidsapp.reports.results import explorer_html, summary_html
-from bidsapp.reports.site_maps import SiteMaps, label
-from bidsapp.results import POSITION, Statistics
+from bidsapp.reports.html import counted, file_names
+from bidsapp.reports.results import explorer_html
+from bidsapp.reports.site_maps import label
+from bidsapp.results import POSITION
 
 METHODS = """\
 {tracts} {source} were each modelled as a medial surface with a radius (Yushkevich et al. 2008), in
@@ -23,17 +26,12 @@ LETTERS = ("LR", "PA", "IS")
 POOR_DICE = 0.85
 
 
-def sheets_section(
-    sites: pd.DataFrame,
-    triangles: Integers,
-    maps: list[SiteMaps],
-    statistics: Statistics,
-    fits: pd.DataFrame,
-    clusters: pd.DataFrame | None,
-    *,
-    from_masks: bool,
-) -> Section:
-    gallery = Gallery("sheets")
+def build(job: Job[SheetOptions], results: Results) -> Content:
+    """The explorer, flat maps of the results, the clusters, and how well each sheet fits."""
+    gallery, sites, maps = results.gallery, results.main.measurements.sites, results.main.maps
+    triangles = all_triangles(job.store, sites)
+    clusters = cluster_table(results.main.statistics, sites)
+    fits = read_tsv(job.store.folder / "fit.tsv", ["tract", "status", "reason"])
     first = maps[0]
     name = label(maps[0].metric)
     shown = {
@@ -55,14 +53,12 @@ def sheets_section(
         scale.label: gallery.add(key, _flat_maps(sites, triangles, values.to_numpy(), scale))
         for key, (scale, values) in shown.items()
     }
-    html = render(
-        "sections/sheets.html",
-        explorer=explorer_html(maps, sites, {}, triangles=triangles),
-        summary=summary_html(maps, statistics, gallery),
-        figures=figures,
-        fits=fits.to_dict("records"),
-        clusters=[] if clusters is None else clusters[:MOST_CLUSTERS].to_dict("records"),
-    )
+    content = {
+        "explorer": explorer_html(maps, sites, {}, triangles=triangles),
+        "figures": figures,
+        "fits": fits.to_dict("records"),
+        "clusters": [] if clusters is None else clusters[:MOST_CLUSTERS].to_dict("records"),
+    }
     fitted = fits[fits["status"] == "ok"]
     doubtful = fitted["tract"][fitted["dice"] < POOR_DICE]
     quality = (
@@ -74,13 +70,11 @@ def sheets_section(
             else ""
         )
     )
-    source = "given as masks" if from_masks else "tracked in the mean tensors"
+    source = "given as masks" if job.options.tract_masks else "tracked in the mean tensors"
     methods = METHODS.format(
         tracts=counted(len(fitted), "tract"), source=source, vertices=len(sites)
     )
-    return Section(
-        "sheets", "Sheets", [*findings(maps, statistics), quality], html, methods, gallery.files
-    )
+    return Content(content, [quality], methods)
 
 
 def _flat_maps(sites: pd.DataFrame, triangles: Integers, values: Floats, scale: Scale) -> Figure:

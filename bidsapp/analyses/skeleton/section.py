@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bidsapp.atlas import Atlas
+from bidsapp.analyses.job import Content, Job, Results
+from bidsapp.analyses.skeleton.files import MEAN_FA, REGIONS
 from bidsapp.images import Image
+from bidsapp.io.formats.nifti import read_image
 from bidsapp.reports.figures import BrainFigure, Scale
-from bidsapp.reports.findings import findings
-from bidsapp.reports.html import Gallery, Section, render
-from bidsapp.reports.results import summary_html, table_html
-from bidsapp.reports.site_maps import label, site_maps
-from bidsapp.results import POSITION, Measurements, Statistics, lines_of
+from bidsapp.reports.results import table_html
+from bidsapp.reports.site_maps import SiteMaps, label
+from bidsapp.results import POSITION, lines_of
 
 METHODS = """\
 For comparison, each scan was projected onto the skeleton of the cohort's mean FA, after TBSS (Smith
@@ -19,24 +19,19 @@ et al. 2006), at the {voxels:,} voxels that lie in the atlas's regions."""
 SLICES_MM = np.array([7.0, -4.0, -2.0])
 
 
-def skeleton_section(
-    atlas: Atlas,
-    mean_fa: Image,
-    voxels: tuple[Measurements, Statistics],
-    regions: tuple[Measurements, Statistics],
-    paths: pd.DataFrame | None,
-) -> Section:
-    """`paths` has the mean paths' positions and the `value` of the same thing, if they were run."""
-    gallery = Gallery("skeleton")
-    maps = site_maps(*voxels)
-    points = voxels[0].sites[POSITION].to_numpy()
-    name = label(maps[0].metric)
-    if maps[0].fits:
-        values = maps[0].fits["selected"]["a2"]
+def build(job: Job, results: Results) -> Content:
+    """The skeleton in slices and beside the paths, and a table of the regions."""
+    atlas, gallery, first = job.cohort.atlas, results.gallery, results.main.maps[0]
+    mean_fa = read_image(job.store.folder / MEAN_FA)
+    points = results.main.measurements.sites[POSITION].to_numpy()
+    values, name, paths = _shown(first), label(first.metric), None
+    if first.fits:
         scale = Scale(f"Heritability a² of {name}")
     else:
-        values = maps[0].summary["mean"]
         scale = Scale(f"Mean {name}", *values.quantile([0.01, 0.99]))
+    if beside := results.beside.get("paths"):
+        for same in (one for one in beside.main.maps if one.metric == first.metric):
+            paths = beside.main.measurements.sites.assign(value=_shown(same)).dropna(subset="x")
     colours = scale(values.to_numpy())
     overlay = np.zeros((*mean_fa.grid.shape, 4), np.float32)
     overlay.reshape(-1, 4)[mean_fa.grid.locate(points)] = colours
@@ -53,15 +48,15 @@ def skeleton_section(
         figures["beside"] = gallery.add("beside_paths", picture.figure)
 
     descriptions = {region.name: region.description for region in atlas.regions}
-    html = render(
-        "sections/skeleton.html",
-        figures=figures,
-        label=scale.label,
-        medians=None if paths is None else (paths["value"].median(), values.median()),
-        summary=summary_html(maps, voxels[1], gallery),
-        regions=table_html(site_maps(*regions), descriptions, "Region"),
-    )
-    found = findings(maps, voxels[1], "voxel")
-    return Section(
-        "skeleton", "Skeleton", found, html, METHODS.format(voxels=len(points)), gallery.files
-    )
+    content = {
+        "figures": figures,
+        "label": scale.label,
+        "medians": None if paths is None else (paths["value"].median(), values.median()),
+        "regions": table_html(results.tested[REGIONS].maps, descriptions, "Region"),
+    }
+    return Content(content, [], METHODS.format(voxels=len(points)))
+
+
+def _shown(maps: SiteMaps) -> pd.Series:
+    """Each site's heritability, or without twins its mean."""
+    return maps.fits["selected"]["a2"] if maps.fits else maps.summary["mean"]

@@ -1,36 +1,26 @@
-"""The `spectral` analysis: clusters of fibres that all scans share (O'Donnell and Westin 2005)."""
+"""Fitting the clusters, labelling each scan's fibres, and measuring each cluster."""
 
 from dataclasses import asdict
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import spatial
 
-from bidsapp.analyses.spectral.section import spectral_section
+from bidsapp.analyses.job import Cohort, Job
+from bidsapp.analyses.spectral import SpectralOptions
+from bidsapp.analyses.spectral.files import MODEL
 from bidsapp.arrays import Floats, Integers
 from bidsapp.bundles.named import Tract, finest, named_tracts
 from bidsapp.bundles.spectral import POINTS, Embedding, SpectralModel, fit_spectral
 from bidsapp.errors import UsageError
-from bidsapp.execution.reuse import measure_once
 from bidsapp.fibers import Fibers
-from bidsapp.io.atlases.tract_rules import TRACTS, read_tracts
 from bidsapp.io.derivatives.layout import ScanFiles
-from bidsapp.io.derivatives.measurements import read_profiles_of, write_profiles
 from bidsapp.io.derivatives.saved_models import read_model, write_model
-from bidsapp.io.derivatives.scan_results import read_coverage, read_sampler, tractogram_in
-from bidsapp.io.derivatives.sidecars import Provenance, with_sidecars, write_table
-from bidsapp.io.files import checksum
+from bidsapp.io.derivatives.scan_results import read_coverage, read_sampler
 from bidsapp.io.formats.trx import read_trx, write_trx
 from bidsapp.io.formats.warps import read_warp
-from bidsapp.reports.html import Section
 from bidsapp.results import Measurements
-from bidsapp.settings import GroupSettings
-from bidsapp.workflows.group.gathering import Cohort
-from bidsapp.workflows.statistics.engine import run_statistics
-from bidsapp.workflows.statistics.study import Study
 
 # The model is fitted to about this many fibres, however large the cohort; the paper had 36,003.
 FITTED_FIBERS = 40_000
@@ -38,50 +28,14 @@ FITTED_FIBERS = 40_000
 LEAST_NAME_SHARE = 0.2
 # A scan must see this much of a cluster to measure it, and of all clusters to give their shares.
 LEAST_SEEN = 0.9
-SCANS_SHOWN = 5
 
 
-def analyse_spectral(cohort: Cohort, study: Study, settings: GroupSettings) -> Section:
-    folder = settings.group_folder / "spectral"
-    saved = settings.spectral_model
-    table = settings.atlas / TRACTS
-    rules = read_tracts(settings.atlas, cohort.atlas) if table.exists() else ()
-    fitting = {
-        name: getattr(settings, name) for name in ("clusters", "spectral_sample", "random_seed")
-    }
-    source = (
-        {"model": checksum(saved)} if saved else fitting | {"tracts": rules and checksum(table)}
-    )
-    made_by = cohort.made_with(**source, match_fibers=settings.match_fibers)
-    measure_once(
-        settings.group_folder,
-        "spectral",
-        made_by,
-        partial(_measure, cohort, rules, settings, made_by),
-    )
-
-    measurements = read_profiles_of(
-        folder, [*cohort.diffusion_metrics, "share", "length_mm"], ["suggested_name"]
-    )
-    statistics = run_statistics(measurements, study, folder, made_by)
-    examples = {
-        files.name: read_trx(tractogram_in(folder, files))
-        for files in cohort.first_scans(SCANS_SHOWN)
-    }
-    sample = None if saved else settings.spectral_sample
-    return spectral_section(cohort.atlas, measurements, statistics, examples, study.person, sample)
-
-
-def _measure(
-    cohort: Cohort, rules: tuple[Tract, ...], settings: GroupSettings, made_by: Provenance
-) -> list[Path]:
-    folder = settings.group_folder / "spectral"
-    chosen = _chosen_fibers(cohort, settings)
-    if settings.spectral_model:
-        stored = read_model(settings.spectral_model, "spectral", cohort.atlas)
-    else:
-        stored = _fit(cohort, rules, settings)
-    write_model(folder / "model.npz", "spectral", stored, cohort.atlas)
+def measure(job: Job[SpectralOptions]) -> None:
+    """Fit a model or read one, label every scan's fibres by it, and measure each cluster."""
+    cohort, store, saved = job.cohort, job.store, job.options.spectral_model
+    chosen = _chosen_fibers(cohort, job.options.match_fibers)
+    stored = read_model(saved, "spectral", MODEL, cohort.atlas) if saved else _fit(job)
+    write_model(store.claim("model.npz"), "spectral", stored, cohort.atlas)
     embedding = Embedding(stored["sample"], stored["to_degree"], stored["to_vector"])
     model = SpectralModel(embedding, stored["centroids"])
     clusters = [f"cluster{number + 1:03}" for number in range(len(model.centroids))]
@@ -89,57 +43,51 @@ def _measure(
     queries = embedding(np.array(list(chosen.values())))
 
     def label_scan(files: ScanFiles) -> tuple[pd.DataFrame, pd.DataFrame]:
-        in_scan = read_trx(files.fibers(cohort.method["tracker"]))[0]
+        in_scan = read_trx(files.fibers(cohort.method.tracker))[0]
         fibers = in_scan.moved(read_warp(files.scan_to_template))
         vectors = embedding(fibers.resampled(POINTS))
         labels = model.label(vectors)
         groups = {name: np.flatnonzero(labels == number) for number, name in enumerate(clusters)}
-        path = tractogram_in(folder, files)
-        grid = cohort.atlas.template.grid
+        path, grid = store.tractogram(files), cohort.atlas.template.grid
         write_trx(path, fibers, grid, groups, of_fibers={"color": 255 * model.colours[labels]})
         distances = spatial.distance.cdist(queries, vectors)
         nearest = {"fiber": distances.argmin(axis=1), "embedding_distance": distances.min(axis=1)}
         table = pd.DataFrame({"chosen": list(chosen), "scan": files.name, **nearest})
         return _cluster_measures(files, in_scan, labels, stored["central_fibers"]), table
 
-    measures, nearest = zip(
-        *cohort.each_scan("Labelling fibres", label_scan, settings.nprocs), strict=True
-    )
+    measures, nearest = zip(*job.each_scan("Labelling fibres", label_scan), strict=True)
     values = {name: np.array([table[name] for table in measures]) for name in measures[0]}
     sites = pd.DataFrame({"path": clusters, "point": 0, "suggested_name": stored["names"]})
     sites = sites.replace("", None).assign(
         name_share=stored["name_shares"], n=np.isfinite(values["length_mm"]).sum(axis=0)
     )
     sites[["red", "green", "blue"]] = model.colours
-    write_table(folder / "nearest.tsv", pd.concat(nearest), made_by)
-    return [
-        *write_profiles(folder, Measurements(sites, values), cohort.identities, made_by),
-        *with_sidecars([folder / "nearest.tsv"]),
-        *(tractogram_in(folder, files) for files in cohort.scans),
-        folder / "model.npz",
-    ]
+    store.write_table("nearest.tsv", pd.concat(nearest))
+    store.write_profiles(Measurements(sites, values), cohort.identities)
 
 
-def _fit(cohort: Cohort, rules: tuple[Tract, ...], settings: GroupSettings) -> dict[str, Any]:
+def _fit(job: Job[SpectralOptions]) -> dict[str, Any]:
     """The arrays of a model file, fitted to as many fibres of each person."""
+    cohort, options = job.cohort, job.options
+    rules = cohort.tract_rules(required=False)
     quotas = dict(
         zip(cohort.scans, np.ceil(FITTED_FIBERS * cohort.weights).astype(int), strict=True)
     )
 
     def drawn(files: ScanFiles) -> Fibers:
         fibers = cohort.fibers(files)
-        rng = np.random.default_rng(settings.random_seed)
+        rng = np.random.default_rng(options.random_seed)
         return fibers.select(rng.permutation(len(fibers))[: quotas[files]])
 
-    fibers = Fibers.joined(list(cohort.each_scan("Sampling fibres", drawn, settings.nprocs)))
-    if len(fibers) < 2 * settings.clusters:
+    fibers = Fibers.joined(list(job.each_scan("Sampling fibres", drawn)))
+    if len(fibers) < 2 * options.clusters:
         raise UsageError(
-            f"--clusters is {settings.clusters}, for only {len(fibers)} fibres.\nAsk for fewer."
+            f"--clusters is {options.clusters}, for only {len(fibers)} fibres.\nAsk for fewer."
         )
     curves = fibers.resampled(POINTS)
-    options = {"random_seed": settings.random_seed, "threads": settings.nprocs}
-    model, vectors = fit_spectral(curves, settings.clusters, settings.spectral_sample, **options)
-    names, shares = _suggest_names(fibers, model.label(vectors), settings.clusters, cohort, rules)
+    how = {"random_seed": options.random_seed, "threads": job.threads}
+    model, vectors = fit_spectral(curves, options.clusters, options.spectral_sample, **how)
+    names, shares = _suggest_names(fibers, model.label(vectors), options.clusters, cohort, rules)
     central = curves[spatial.distance.cdist(model.centroids, vectors).argmin(axis=1)]
     arrays = {
         "centroids": model.centroids,
@@ -163,10 +111,10 @@ def _suggest_names(
     return names, np.where(is_named, shares.max(axis=0), np.nan)
 
 
-def _chosen_fibers(cohort: Cohort, settings: GroupSettings) -> dict[str, Floats]:
+def _chosen_fibers(cohort: Cohort, wanted: tuple[str, ...]) -> dict[str, Floats]:
     scans = {files.name: files for files in cohort.scans}
     chosen = {}
-    for given in settings.match_fibers:
+    for given in wanted:
         name, _, number = given.rpartition(":")
         fibers = cohort.fibers(scans[name]) if name in scans else Fibers.joined([])
         if not (number.isdecimal() and int(number) < len(fibers)):

@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.template.study_atlas import write_carried_atlas
+from bidsapp.analyses.job import Cohort, Job
+from bidsapp.analyses.template import TemplateOptions
+from bidsapp.analyses.template.files import TENSOR, TO_ATLAS, transform_name
+from bidsapp.analyses.template.study_atlas import write_study_atlas
 from bidsapp.arrays import Floats
-from bidsapp.diffusion.log_tensors import LogTensors, exponential, scalars
-from bidsapp.execution.reuse import measure_once
+from bidsapp.diffusion.log_tensors import exponential, scalars
 from bidsapp.images import Image
 from bidsapp.io.derivatives.layout import ScanFiles
-from bidsapp.io.derivatives.sidecars import Provenance, sidecar, with_sidecars, write_table
-from bidsapp.io.files import write_json, writing
-from bidsapp.io.formats.nifti import read_image, write_image
+from bidsapp.io.derivatives.scan_results import read_log_tensors
+from bidsapp.io.files import writing
 from bidsapp.io.formats.warps import read_warp, write_warp
 from bidsapp.registration.transforms import Warp
-from bidsapp.settings import GroupSettings
 from bidsapp.template.averaging import (
     MeanTensor,
     agreement,
@@ -29,27 +29,8 @@ from bidsapp.template.averaging import (
     without_pose,
 )
 from bidsapp.template.normalization import Space, normalized, tensor_displacement
-from bidsapp.workflows.group.gathering import Cohort
 
 SPACING_MM, ROUNDS = 2.0, 3
-TENSOR, TO_ATLAS = "tensor.nii.gz", "from-study_to-atlas_mode-points_xfm.nii.gz"
-
-
-def study_template(cohort: Cohort, settings: GroupSettings) -> Path:
-    """The folder that holds the cohort's template, which is built unless it is there."""
-    made_by = cohort.made_with(symmetric_template=settings.symmetric_template)
-    measure_once(
-        settings.group_folder, "template", made_by, partial(_measure, cohort, settings, made_by)
-    )
-    return settings.group_folder / "template"
-
-
-def transform_file(folder: Path, files: ScanFiles) -> Path:
-    return folder / "transforms" / f"{files.name}_from-study_to-scan_mode-points_xfm.nii.gz"
-
-
-def log_tensors(files: ScanFiles) -> LogTensors:
-    return LogTensors(read_image(files.tensor), read_image(files.mask).data > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,93 +44,91 @@ class Maps:
     scratch: Path
 
     def shift(self, files: ScanFiles) -> Image:
+        """The scan's shift (x, y, z, 3) so far, in mm."""
         path, grid = self.scratch / f"{files.name}.npy", self.space.grid
         return Image(np.load(path) if path.exists() else np.zeros((*grid.shape, 3)), grid)
 
     def in_scan(self, files: ScanFiles, points: Floats | None = None) -> Floats:
+        """Where `points` (..., 3), by default every voxel, lie in the scan."""
         points = self.space.grid.centers() if points is None else points
         return read_warp(files.template_to_scan)(
             points + self.shift(files).sample(points, extend=True)
         )
 
     def refine(self, files: ScanFiles, step: Image) -> None:
+        """Take a further `step` (x, y, z, 3), in mm, before the scan's shift."""
         shift = step.data + self.shift(files).sample(step.grid.centers() + step.data, extend=True)
         with writing(self.scratch / f"{files.name}.npy") as partial:
             np.save(partial, shift.astype(np.float16))
 
 
-def _measure(cohort: Cohort, settings: GroupSettings, made_by: Provenance) -> list[Path]:
-    folder = settings.group_folder / "template"
-    threads = settings.nprocs
+def measure(job: Job[TemplateOptions]) -> None:
+    """Write the mean tensors, each scan's transform and agreement, and the carried atlas."""
+    cohort, store, symmetric = job.cohort, job.store, job.options.symmetric_template
     template = cohort.atlas.template
     brain = template.grid.to_world(np.argwhere(template.data > 0))
     with tempfile.TemporaryDirectory() as scratch:
         maps = Maps(space_around(brain, SPACING_MM), Path(scratch))
-        before = _register(cohort, maps, settings)
-        to_study, to_atlas = _mean_shape(cohort, maps, settings.symmetric_template)
+        before = _register(job, maps)
+        to_study, to_atlas = _mean_shape(cohort, maps, symmetric)
         space = space_around(to_study(brain[::3]), SPACING_MM)
         origins = to_study.inverse(space.grid.centers())
 
         def finish(files: ScanFiles) -> Floats:
             in_scan = maps.in_scan(files, origins)
-            write_warp(transform_file(folder, files), lambda _: in_scan, space.grid)
-            return normalized(log_tensors(files), in_scan, space)
+            write_warp(store.claim(transform_name(files)), lambda _: in_scan, space.grid)
+            return normalized(read_log_tensors(files), in_scan, space)
 
-        mean = MeanTensor(space, symmetric=settings.symmetric_template)
-        logs = mean.of(cohort.each_scan("Averaging the template", finish, threads), cohort.weights)
+        mean = MeanTensor(space, symmetric=symmetric)
+        logs = mean.of(job.each_scan("Averaging the template", finish), cohort.weights)
 
     def compare(files: ScanFiles) -> tuple[float, float]:
-        in_scan = read_warp(transform_file(folder, files))(space.grid.centers())
-        return agreement(normalized(log_tensors(files), in_scan, space), logs)
+        in_scan = read_warp(store.folder / transform_name(files))(space.grid.centers())
+        return agreement(normalized(read_log_tensors(files), in_scan, space), logs)
 
-    after = list(cohort.each_scan("Comparing the scans with it", compare, threads))
+    after = list(job.each_scan("Comparing the scans with it", compare))
     table = cohort.identities.join(before).join(
         pd.DataFrame(after, columns=["fa_correlation", "direction_deg"])
     )
-    write_table(folder / "agreement.tsv", table, made_by)
-    write_image(folder / TENSOR, space.image(exponential(np.nan_to_num(logs)) * np.isfinite(logs)))
-    write_json(
-        sidecar(folder / TENSOR), {"Description": "xx, yy, zz, xy, xz, yz, in mm^2/s"} | made_by
+    store.write_table("agreement.tsv", table)
+    tensor = space.image(exponential(np.nan_to_num(logs)) * np.isfinite(logs))
+    store.write_image(TENSOR, tensor, Description="xx, yy, zz, xy, xz, yz, in mm^2/s")
+    write_warp(store.claim(TO_ATLAS), lambda _: to_atlas(origins), space.grid)
+    store.written.update(
+        write_study_atlas(
+            store.folder / "atlas",
+            cohort.atlas,
+            cohort.atlas_folder,
+            as_fa(logs, space),
+            to_atlas=read_warp(store.folder / TO_ATLAS),
+            to_study=lambda points: to_study(to_atlas.inverse(points)),
+        )
     )
-    write_warp(folder / TO_ATLAS, lambda _: to_atlas(origins), space.grid)
-    atlas_files = write_carried_atlas(
-        folder / "atlas",
-        cohort.atlas,
-        settings.atlas,
-        as_fa(logs, space),
-        to_atlas=read_warp(folder / TO_ATLAS),
-        to_study=lambda points: to_study(to_atlas.inverse(points)),
-    )
-    transforms = [folder / TO_ATLAS, *(transform_file(folder, files) for files in cohort.scans)]
-    return [*with_sidecars([folder / "agreement.tsv", folder / TENSOR]), *atlas_files, *transforms]
 
 
-def _register(cohort: Cohort, maps: Maps, settings: GroupSettings) -> pd.DataFrame:
+def _register(job: Job[TemplateOptions], maps: Maps) -> pd.DataFrame:
     """Register every scan to the mean, again and again. Returns how each agreed at first."""
-    space, first = maps.space, []
+    cohort, space, first = job.cohort, maps.space, []
     packaged = cohort.atlas.template.sample(space.points)
 
     def as_it_is(files: ScanFiles) -> Floats:
-        return normalized(log_tensors(files), maps.in_scan(files), space)
+        return normalized(read_log_tensors(files), maps.in_scan(files), space)
 
     def registered(mean: Floats, is_first: bool, files: ScanFiles) -> Floats:
-        tensors = log_tensors(files)
+        tensors = read_log_tensors(files)
         own = normalized(tensors, maps.in_scan(files), space)
         if is_first:
             fa = pd.Series(scalars(own)["fa"]).where(np.isfinite(mean[:, 0]))
             first.append((fa.corr(pd.Series(packaged)), *agreement(own, mean)))
-        maps.refine(files, tensor_displacement(mean, own, space, settings.nprocs))
+        maps.refine(files, tensor_displacement(mean, own, space, job.threads))
         return normalized(tensors, maps.in_scan(files), space)
 
-    average = MeanTensor(space, symmetric=settings.symmetric_template)
-    mean = average.of(
-        cohort.each_scan("Averaging the tensors", as_it_is, settings.nprocs), cohort.weights
-    )
+    average = MeanTensor(space, symmetric=job.options.symmetric_template)
+    mean = average.of(job.each_scan("Averaging the tensors", as_it_is), cohort.weights)
     for number in range(ROUNDS):
-        # One scan at a time: the registration itself uses the threads.
         label = f"Registering tensors, round {number + 1} of {ROUNDS}"
         step = partial(registered, mean, not number)
-        mean = average.of(cohort.each_scan(label, step, 1), cohort.weights)
+        mean = average.of(job.each_scan(label, step, singly=True), cohort.weights)
     return pd.DataFrame(
         first, columns=["fa_correlation_atlas", "fa_correlation_before", "direction_deg_before"]
     )

@@ -20,10 +20,10 @@ SPACING_MM, WAYPOINT_SPACING_MM = 1.0, 8.0
 Transform = Callable[[Floats], Floats]
 
 
-def write_carried_atlas(
+def write_study_atlas(
     folder: Path, atlas: Atlas, source: Path, fa: Image, *, to_atlas: Transform, to_study: Transform
 ) -> list[Path]:
-    """`source` is the atlas's own folder. Returns the files."""
+    """Write the `atlas`, whose folder is `source`, on the study's `fa`. Returns the files."""
     template = fa.resampled(fa.grid.with_spacing(SPACING_MM))
     origins = to_atlas(template.grid.centers())
     labels = Image(atlas.labels.lookup(origins).astype(np.int16), template.grid)

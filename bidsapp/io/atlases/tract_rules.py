@@ -77,3 +77,8 @@ def _places(text: str, regions: dict[str, int], where: str) -> tuple[Place, ...]
             )
         places.append(Place(regions.get(region), tuple(low), tuple(high)))
     return tuple(places)
+
+
+def as_name(text: str) -> str:
+    """A user's name for a tract, fit to be part of a file's name."""
+    return re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_") or "tract"

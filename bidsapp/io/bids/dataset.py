@@ -20,7 +20,7 @@ from bidsapp.errors import (
 from bidsapp.io.bids.scan_source import IMAGE_EXTENSIONS, ScanSource, entities
 from bidsapp.io.files import read_json, require
 from bidsapp.io.tables.ids import in_numeric_order
-from bidsapp.settings import Settings
+from bidsapp.settings.common import LevelSettings
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ OWN_SPACES = (None, "T1w", "ACPC")
 SKIP_ADVICE = "or pass --skip-bids-validator"
 
 
-def find_scans(settings: Settings) -> list[ScanSource]:
+def find_scans(settings: LevelSettings) -> list[ScanSource]:
     """The scans that the labels and the filter file select, sorted by name."""
     root = settings.bids_dir.absolute()
     if not root.is_dir():

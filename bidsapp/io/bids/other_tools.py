@@ -9,7 +9,7 @@ from pathlib import Path
 from bidsapp.errors import BadDataError, MissingInputError
 from bidsapp.io.bids.scan_source import ScanSource, entities
 from bidsapp.io.files import checksum
-from bidsapp.settings import ParticipantSettings
+from bidsapp.settings.participant import ParticipantSettings
 
 TRACTOGRAM_ENDINGS = (".trx", ".trk", ".tck", ".tck.gz")
 # The entities that say which acquisition a file comes from.
@@ -26,6 +26,7 @@ class ScanInputs:
     scalars: dict[str, Path | None]
 
     def checksums(self) -> dict[str, str]:
+        """The SHA-256 of each file, by its name in the dataset or by its role."""
         source = self.source
         own = [source.image, *source.gradient_files, *source.companions(".json"), source.own_mask]
         named = {path.relative_to(source.root).as_posix(): path for path in own if path}
@@ -35,6 +36,7 @@ class ScanInputs:
 
 
 def gather_inputs(source: ScanSource, settings: ParticipantSettings) -> ScanInputs:
+    """Find the scan's files among those of `--tractograms` and `--scalar`."""
     scalars = {
         name: _best_match(_expand(pattern, source), source, f"--scalar {name}")
         for name, pattern in settings.scalar_patterns().items()

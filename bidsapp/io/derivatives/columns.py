@@ -1,6 +1,14 @@
-"""What each column of an output table means. The JSON sidecars are made from this."""
+"""What each column of an output table means. The JSON sidecars are made from this.
 
-COLUMNS = {
+A group analysis describes its own further columns, in its `files` module.
+"""
+
+from collections.abc import Iterable, Mapping
+
+# A description; or a description, and the units.
+Column = str | tuple[str, str]
+
+COLUMNS: dict[str, Column] = {
     "participant_id": "The participant, as in participants.tsv.",
     "session_id": "The session, if the dataset has sessions.",
     "scan": "The scan, named by the entities of its source file.",
@@ -11,34 +19,33 @@ COLUMNS = {
     "status": "Path: ok, bridged or missing. Scan: ok, or else why it is left out.",
     "reason": "Why the status is not ok, or why someone is left out.",
     "left_out_of": "The models that lack this scan or person.",
-    "fibers": "The number of fibres in the region's bundle, or through the landmark's sphere.",
-    "length_mm": "The path's length in the scan; for a cluster, its fibres' mean length.",
+    "fibers": "The number of fibres in the region's bundle.",
+    "length_mm": ("The path's length in the scan.", "mm"),
     "bridged_fraction": "The share of points with no fibre of the bundle nearby.",
     "inside_fraction": "The share of points in the region or in a voxel that touches it.",
-    "angle_deg": "The median angle between the path and the tensor's main direction.",
-    **{
-        axis: f"RAS+ {axis}: in the scan for a scan, in the template for a group." for axis in "xyz"
-    },
-    **{f"template_{axis}": f"RAS+ {axis} in the template." for axis in "xyz"},
+    "angle_deg": ("The median angle between the path and the tensor's main axis.", "degrees"),
+    **{a: (f"RAS+ {a}: in the scan for a scan, in the template for a group.", "mm") for a in "xyz"},
+    **{f"template_{axis}": (f"RAS+ {axis} in the template.", "mm") for axis in "xyz"},
     "density": "Fibres of the bundle per voxel, after smoothing.",
     "fa": "Fractional anisotropy.",
-    "md": "Mean diffusivity.",
-    "rd": "Radial diffusivity.",
-    "ad": "Axial diffusivity.",
+    "md": ("Mean diffusivity.", "mm^2/s"),
+    "rd": ("Radial diffusivity.", "mm^2/s"),
+    "ad": ("Axial diffusivity.", "mm^2/s"),
     "gfa": "Generalised fractional anisotropy of the constant-solid-angle ODF.",
     "volume": "The volume of the series, from 0, not counting trace images.",
-    **{f"trans_{a}": f"The head's shift along RAS+ {a} since the first b0." for a in "xyz"},
+    **{f"trans_{a}": (f"The head's shift along RAS+ {a} since the first b0.", "mm") for a in "xyz"},
     **{
-        f"rot_{a}": f"The {a} part of its rotation vector, about the image's centre." for a in "xyz"
+        f"rot_{a}": (f"The {a} part of its rotation vector, about the image's centre.", "degrees")
+        for a in "xyz"
     },
-    **{f"eddy_{a}": f"Displacement along the phase axis, in mm per mm of {a}." for a in "xyz"},
+    **{f"eddy_{a}": (f"Displacement along the phase axis, per mm of {a}.", "mm/mm") for a in "xyz"},
     "snp_beta": "The change in FA planted for each copy of allele A of the SNP 'planted'.",
     "group_beta": "The change in FA planted in the group 'patient'.",
     "registration_correlation": "Pearson's r between the registered FA and the template.",
-    "max_motion_mm": "The head's largest displacement; n/a without motion correction.",
+    "max_motion_mm": ("The head's largest displacement; n/a without motion correction.", "mm"),
     "protocol": "The b-value and volumes of the ODF's shell, and the voxel size.",
     "gradient_check": "ok; suspect if another order or sign of its axes fits better; or fixed.",
-    "brain_volume_ml": "The volume of the brain mask.",
+    "brain_volume_ml": ("The volume of the brain mask.", "mL"),
     "mean_fa": "The scan's mean FA over all paths.",
     "profile_correlation": "Pearson's r between the scan's FA profiles and the cohort's median.",
     "outlier": "True if the scan stands out from the cohort. It is analysed all the same.",
@@ -67,10 +74,10 @@ COLUMNS = {
     "p_c": "The test of the shared environment at this site: ACE against AE.",
     "icc": "Absolute agreement between two scans of a person: ICC(A,1).",
     "mean_difference": "The second scan minus the first, averaged over people.",
-    "q_path": "p adjusted for the false discovery rate over this path; see q_global.",
-    "q_global": "p adjusted for the false discovery rate over all paths, for this metric and this "
-    "model or term. In a scan of a whole genotype file, over all its SNPs too.",
-    "p_fwe": "The share of permutations whose largest statistic, at any site, reaches this one's.",
+    "q_path": "p adjusted for the false discovery rate (FDR) over this path; see q_global.",
+    "q_global": "p adjusted for the FDR over all paths, for this metric and this model or term. "
+    "In a GWAS, over all its SNPs too.",
+    "p_fwe": "Family-wise p: the share of permutations whose largest statistic is as large.",
     "cluster": "The cluster of neighbouring sites beyond --cluster-threshold, by falling mass.",
     "cluster_mass": "The sum of |z| over that cluster; on a sheet, its integral in mm^2.",
     "p_cluster": "The share of permutations with as large a cluster anywhere; 1 outside clusters.",
@@ -85,58 +92,28 @@ COLUMNS = {
     "snp": "The SNP. The columns from path onwards are of its site with the smallest p, which is "
     "not corrected for that choice; they are n/a if it was not tested.",
     "chromosome": "The SNP's chromosome.",
-    "position": "The SNP's place on its chromosome, in base pairs.",
+    "position": ("The SNP's place on its chromosome.", "base pairs"),
     "effect_allele": "The allele that is counted.",
     "other_allele": "The allele that is not counted.",
     "frequency": "The frequency of the effect allele among the people analysed.",
     "missingness": "The share of genotyped people without a call at this SNP.",
     "exact": "True if the variances were fitted with this SNP in the model, and not without it.",
-    "tract": "The whole tract.",
-    "fibers_by_rules": "The number of fibres that meet the tract's rules.",
-    "fibers_assigned": "The number of fibres that the probabilistic atlas assigns to it.",
-    "distance_mean": "The fibres' mean distance from the tract's mean curve, in the template.",
-    "distance_sd": "The standard deviation of those distances.",
-    "share": "The cluster's share of the scan's fibres.",
-    "suggested_name": "The named tract whose rules the most of the cluster's fibres meet.",
-    "name_share": "The share of its fibres that do.",
-    **{ink: f"The {ink} of the cluster's colour, from 0 to 1." for ink in ("red", "green", "blue")},
-    "chosen": "A fibre of --match-fibers, or else the most central fibre of this cluster.",
-    "fiber": "The place, from 0, of the nearest fibre in this scan's tractogram.",
-    "embedding_distance": "Its distance from the chosen fibre in the spectral embedding.",
-    "fa_correlation_atlas": "Pearson's r between the scan's FA and the atlas's template.",
-    "fa_correlation_before": "The same with the cohort's mean, before the tensors were registered.",
-    "fa_correlation": "The same with the study template.",
-    "direction_deg_before": "The median angle to the mean direction, where FA is over 0.3.",
-    "direction_deg": "The same, after the tensors were registered.",
-    **{axis: f"The {axis} coordinate on the flattened sheet." for axis in "uv"},
-    "thickness_mm": "Twice the sheet's radius.",
-    "area_mm2": "The area of the medial surface that belongs to this vertex, cluster or tract.",
-    "dice": "The overlap of the model's interior with the tract's mask.",
-    "boundary_error_mm": "The root mean square distance from the model's boundary to the mask's.",
-    "folded_triangles": "The number of medial triangles that are turned over; should be 0.",
-    "crossed_triangles": "The number of boundary triangles whose spokes cross; should be 0.",
-    "edge_slope": "The median slope of the radius on the sheet's edge; should be near 1.",
-    "entropy": "How many directions the fibres through the landmark's sphere have, from 0 to 1.",
-    "entropy_before": "The same, where registration alone puts the landmark.",
-    "similarity": "The cosine between the sphere's connection map and the group's or the model's.",
-    "similarity_before": "The same, where registration alone puts the landmark.",
-    "distance": "The elastic distance of the path's shape, in the scan, from the cohort's mean.",
-    **{f"mode{n}": f"The score on principal mode {n} of this path's shapes." for n in (1, 2, 3)},
-}
-
-UNITS = {
-    **dict.fromkeys(["x", "y", "z", "template_x", "template_y", "template_z", "length_mm"], "mm"),
-    **dict.fromkeys(["distance_mean", "distance_sd", "u", "v"], "mm"),
-    **dict.fromkeys(["md", "rd", "ad"], "mm^2/s"),
-    **dict.fromkeys(["trans_x", "trans_y", "trans_z"], "mm"),
-    **dict.fromkeys(["angle_deg", "rot_x", "rot_y", "rot_z"], "degrees"),
-    **dict.fromkeys(["distance", "mode1", "mode2", "mode3"], "radians"),
 }
 
 
-def describe(column: str, *, given: bool = False) -> dict[str, str]:
-    """A column that is `given` is one of the user's own, and its units are theirs."""
-    if given:
-        return {"Description": "A measure from the input, in its own units."}
-    units = {"Units": UNITS[column]} if column in UNITS else {}
-    return {"Description": COLUMNS[column], **units}
+def describe(column: Column) -> dict[str, str]:
+    """A column's entry in a sidecar."""
+    if isinstance(column, str):
+        return {"Description": column}
+    return {"Description": column[0], "Units": column[1]}
+
+
+def users_columns(names: Iterable[str]) -> dict[str, Column]:
+    """The meaning of columns that the user named and measured."""
+    return dict.fromkeys(names, "A measure from the input, in its own units.")
+
+
+def units(columns: Mapping[str, Column]) -> dict[str, str]:
+    """The units of the shared columns and of these further ones, as a report prints them."""
+    described = {**COLUMNS, **columns}.items()
+    return {name: c[1].replace("^2", "²") for name, c in described if isinstance(c, tuple)}

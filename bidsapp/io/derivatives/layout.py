@@ -1,12 +1,17 @@
 """The output folder, a BIDS derivative: its format version, and where each file lies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bidsapp.errors import BadDataError, UsageError
 from bidsapp.io.files import read_json, write_json, write_text
 from bidsapp.resources import VERSION
+from bidsapp.results import IDENTITY
+from bidsapp.settings.participant import ScanMethod
 
 # Raised whenever a stored file changes in a way that an older release could not read.
 FORMAT_VERSION = 1
@@ -39,61 +44,76 @@ class ScanFiles:
 
     @property
     def participant(self) -> str:
+        """As `sub-04`."""
         return self.name.partition("_")[0]
 
     @property
     def session(self) -> str | None:
+        """As `ses-2`, if the dataset has sessions."""
         return next((part for part in self.name.split("_") if part.startswith("ses-")), None)
 
     def file(self, ending: str) -> Path:
+        """The scan's file whose name goes on with this `ending`."""
         folder = self.output_dir / self.participant / (self.session or "") / "dwi"
         return folder / f"{self.name}_{ending}"
 
     def metric(self, name: str) -> Path:
+        """The image of a metric, such as FA."""
         model = "csa" if name == "gfa" else "tensor"
         return self.file(f"model-{model}_param-{name}_dwimap.nii.gz")
 
     def fibers(self, tracker: str) -> Path:
+        """The whole-brain tractogram."""
         return self.file(f"tract-wholebrain_track-{tracker}_tractogram.trx")
 
     @property
     def mask(self) -> Path:
+        """The brain mask."""
         return self.file("desc-brain_mask.nii.gz")
 
     @property
     def tensor(self) -> Path:
+        """The tensors' six components."""
         return self.metric("tensor")
 
     @property
     def labels(self) -> Path:
+        """The atlas's regions, on the scan's grid."""
         return self.file(f"atlas-{self.atlas_name}_dseg.nii.gz")
 
     @property
     def template_to_scan(self) -> Path:
+        """The transform of template points into the scan."""
         return self.file(f"from-{self.atlas_name}_to-scan_mode-points_xfm.nii.gz")
 
     @property
     def scan_to_template(self) -> Path:
+        """The transform of the scan's points into the template."""
         return self.file(f"from-scan_to-{self.atlas_name}_mode-points_xfm.nii.gz")
 
     @property
     def path_lines(self) -> Path:
+        """The paths, as a tractogram."""
         return self.file("desc-mdp_tractogram.trx")
 
     @property
     def paths(self) -> Path:
+        """The table of the paths, with each one's status."""
         return self.file("desc-mdp_paths.tsv")
 
     @property
     def profiles(self) -> Path:
+        """The table of the paths' points, with the metrics there."""
         return self.file("desc-mdp_profiles.tsv")
 
     @property
     def motion(self) -> Path:
+        """The table of each volume's motion."""
         return self.file("desc-confounds_timeseries.tsv")
 
     @property
     def qc(self) -> Path:
+        """The quality file."""
         return self.file(QC_ENDING)
 
     def read_qc(self) -> dict[str, Any] | None:
@@ -108,6 +128,22 @@ class ScanFiles:
                 "Upgrade tractpath, or run the participant level again with --force."
             )
         return qc
+
+    def method_in(self, qc: dict[str, Any]) -> ScanMethod:
+        """The method that the scan's quality file records."""
+        try:
+            return ScanMethod(**qc["Settings"])
+        except (KeyError, TypeError) as error:
+            raise BadDataError(
+                f"{self.qc} records settings that tractpath {VERSION} does not know ({error}).\n"
+                "Upgrade tractpath, or run the participant level again with --force."
+            ) from error
+
+
+def identities(scans: Iterable[ScanFiles]) -> pd.DataFrame:
+    """The columns that lead every table of scans: participant_id, session_id and scan."""
+    rows = [(files.participant, files.session, files.name) for files in scans]
+    return pd.DataFrame(rows, columns=IDENTITY, dtype=object)
 
 
 def stored_scans(output_dir: Path, participant: str, atlas_name: str) -> list[ScanFiles]:

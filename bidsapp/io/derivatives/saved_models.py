@@ -14,26 +14,12 @@ from bidsapp.io.derivatives.layout import FORMAT_VERSION
 from bidsapp.io.files import require, writing
 from bidsapp.io.limits import LARGEST_MODEL_BYTES, require_within
 
-# The axes of each array of each kind of model. Axes of one name must be equally long.
-SHAPES: dict[str, dict[str, tuple[str | int, ...]]] = {
-    "spectral": {
-        "sample": ("sample", "points", 3),
-        "to_degree": ("sample",),
-        "to_vector": ("sample", "eigenvectors"),
-        "centroids": ("clusters", "eigenvectors"),
-        "central_fibers": ("clusters", "points", 3),
-        "names": ("clusters",),
-        "name_shares": ("clusters",),
-    },
-    "landmarks": {
-        "names": ("landmarks",),
-        "positions": ("landmarks", 3),
-        "maps": ("landmarks", 48),
-    },
-}
+# The axes of each array of a model. Axes of one name must be equally long.
+Shapes = Mapping[str, tuple[str | int, ...]]
 
 
 def write_model(path: Path, kind: str, arrays: Mapping[str, Any], atlas: Atlas) -> None:
+    """Save a model of some `kind`, which holds only in the space of this atlas."""
     about = {
         "kind": kind,
         "FormatVersion": FORMAT_VERSION,
@@ -41,10 +27,11 @@ def write_model(path: Path, kind: str, arrays: Mapping[str, Any], atlas: Atlas) 
         "checksum": atlas.checksum,
     }
     with writing(path) as partial:
-        np.savez(partial, about=json.dumps(about), **{name: arrays[name] for name in SHAPES[kind]})
+        np.savez(partial, about=json.dumps(about), **arrays)
 
 
-def read_model(path: Path, kind: str, atlas: Atlas) -> dict[str, Any]:
+def read_model(path: Path, kind: str, shapes: Shapes, atlas: Atlas) -> dict[str, Any]:
+    """The arrays of a saved model, which must have these `shapes` and be of this atlas."""
     require(path)
     advice = f"Give the {kind}/model.npz that a group level wrote."
     try:
@@ -57,8 +44,8 @@ def read_model(path: Path, kind: str, atlas: Atlas) -> dict[str, Any]:
                 raise ValueError(
                     f"it is a {about['kind']} model of format {about['FormatVersion']}"
                 )
-            arrays = {name: stored[name] for name in SHAPES[kind]}
-        _check_shapes(arrays, SHAPES[kind])
+            arrays = {name: stored[name] for name in shapes}
+        _check_shapes(arrays, shapes)
     except (OSError, ValueError, KeyError, TypeError, MemoryError, zipfile.BadZipFile) as error:
         raise BadDataError(
             f"{path} is no {kind} model that can be read ({error}).\n{advice}"
@@ -71,7 +58,7 @@ def read_model(path: Path, kind: str, atlas: Atlas) -> dict[str, Any]:
     return arrays
 
 
-def _check_shapes(arrays: dict[str, Any], shapes: dict[str, tuple[str | int, ...]]) -> None:
+def _check_shapes(arrays: dict[str, Any], shapes: Shapes) -> None:
     sizes: dict[str | int, int] = {}
     for name, axes in shapes.items():
         for axis, size in zip(axes, arrays[name].shape, strict=True):

@@ -8,9 +8,11 @@ import pandas as pd
 from bidsapp.arrays import Booleans, Floats, Integers
 from bidsapp.atlas import Atlas
 from bidsapp.diffusion.coverage import field_of_view
+from bidsapp.diffusion.log_tensors import LogTensors
 from bidsapp.diffusion.movement import Movement
 from bidsapp.fibers import Fibers
 from bidsapp.images import Image
+from bidsapp.io.derivatives.columns import users_columns
 from bidsapp.io.derivatives.layout import ScanFiles
 from bidsapp.io.derivatives.sidecars import Provenance, remove_with_sidecar, sidecar, write_table
 from bidsapp.io.files import write_json
@@ -21,7 +23,7 @@ from bidsapp.io.formats.warps import read_warp, write_warp
 from bidsapp.paths.extraction import Anatomy
 from bidsapp.paths.sampling import Sampler
 from bidsapp.results import POSITION, ScanResult, by_path, movement_table
-from bidsapp.settings import METRICS
+from bidsapp.settings.participant import METRICS, ScanMethod
 
 # The deformation is smooth, so its inverse loses nothing on a grid this coarse (mm).
 INVERSE_SPACING_MM = 2.5
@@ -30,17 +32,21 @@ INVERSE_SPACING_MM = 2.5
 class ScanWriter:
     """Writes a scan's files, each with its sidecar. Images keep the source's voxel order."""
 
-    def __init__(self, files: ScanFiles, source: Path, atlas: Atlas, made_by: Provenance) -> None:
-        self._files, self._atlas, self._made_by = files, atlas, made_by
+    def __init__(
+        self, files: ScanFiles, source: Path, atlas: Atlas, method: ScanMethod, made_by: Provenance
+    ) -> None:
+        self._files, self._atlas, self._method, self._made_by = files, atlas, method, made_by
         self._grid = stored_grid(source)
 
     def movement(self, movement: Movement | None) -> None:
+        """Each volume's motion; or, if none was corrected, no such table."""
         if movement is None:
             remove_with_sidecar(self._files.motion)
         else:
             write_table(self._files.motion, movement_table(movement), self._made_by)
 
     def anatomy(self, anatomy: Anatomy, metrics: dict[str, Image]) -> None:
+        """The mask, the tensors, the metrics, the atlas's labels and both transforms."""
         files, grid = self._files, anatomy.labels.grid
         self._image(
             files.mask, Image(anatomy.mask, grid), Type="Brain", Description="The brain mask."
@@ -65,7 +71,8 @@ class ScanWriter:
             )
 
     def fibers(self, fibers: Fibers, bundles: dict[int, Integers]) -> None:
-        path = self._files.fibers(self._made_by["Settings"]["tracker"])
+        """The whole-brain tractogram. `bundles` lists the fibres of each region's label."""
+        path = self._files.fibers(self._method.tracker)
         groups = {region.name: bundles[region.index] for region in self._atlas.regions}
         for earlier in path.parent.glob(self._files.fibers("*").name):
             remove_with_sidecar(earlier)
@@ -73,9 +80,11 @@ class ScanWriter:
         self._sidecar(path, Description="All fibres; each region's bundle is a group.")
 
     def paths(self, paths: pd.DataFrame, profiles: pd.DataFrame) -> None:
+        """The tables of the paths and of their tract profiles, and the paths as a tractogram."""
         write_table(self._files.paths, paths, self._made_by)
-        scalars = self._made_by["Settings"]["scalars"]
-        write_table(self._files.profiles, profiles, self._made_by, measures=scalars)
+        write_table(
+            self._files.profiles, profiles, self._made_by, users_columns(self._method.scalars)
+        )
         write_named_lines(self._files.path_lines, by_path(profiles, POSITION), self._grid)
         self._sidecar(self._files.path_lines, Description="The paths, each a group of its name.")
 
@@ -87,16 +96,17 @@ class ScanWriter:
         write_json(sidecar(path), fields | self._made_by)
 
 
-def is_complete(files: ScanFiles, settings: dict[str, Any]) -> bool:
-    """Whether every output that a scan finished with these settings has is still there."""
+def is_complete(files: ScanFiles, method: ScanMethod) -> bool:
+    """Whether every output that a scan finished by this method has is still there."""
     needed = [files.mask, files.tensor, files.labels, *map(files.metric, METRICS)]
-    needed += [files.template_to_scan, files.scan_to_template, files.fibers(settings["tracker"])]
+    needed += [files.template_to_scan, files.scan_to_template, files.fibers(method.tracker)]
     needed += [files.path_lines, files.paths, files.profiles]
-    needed += [files.motion] if settings["preprocess"] == "motion" else []
+    needed += [files.motion] if method.preprocess != "none" else []
     return all(path.is_file() for path in needed)
 
 
 def read_profiles(files: ScanFiles) -> pd.DataFrame:
+    """A scan's tract profiles: a row for each point of each path that was found."""
     return read_tsv(files.profiles, ["path"])
 
 
@@ -112,20 +122,21 @@ def read_sampler(files: ScanFiles, smoothing: float = 0) -> Sampler:
     return Sampler(images, read_image(files.mask).data > 0, smoothing)
 
 
+def read_log_tensors(files: ScanFiles) -> LogTensors:
+    """The scan's tensors, to be interpolated as logarithms."""
+    return LogTensors(read_image(files.tensor), read_image(files.mask).data > 0)
+
+
 def read_coverage(files: ScanFiles, points: Floats) -> Booleans:
-    """Which points of the template lie in the scan's view, and not beyond a cut of its brain."""
+    """Which template points (..., 3) lie in the scan's view, and not beyond a cut of its brain."""
     mask = read_image(files.mask)
     seen = field_of_view(mask.data > 0, mask.data == 0, mask.grid)
     return Image(seen, mask.grid).lookup(read_warp(files.template_to_scan)(points)) > 0
 
 
-def tractogram_in(folder: Path, files: ScanFiles) -> Path:
-    """Where a group analysis keeps the scan's fibres."""
-    return folder / "tractograms" / f"{files.name}.trx"
-
-
 def read_scan_result(files: ScanFiles, qc: dict[str, Any]) -> ScanResult:
-    fibers, bundles = read_template_fibers(files, qc["Settings"]["tracker"])
+    """All that a subject's report shows of a finished scan, whose quality file is `qc`."""
+    fibers, bundles = read_template_fibers(files, files.method_in(qc).tracker)
     return ScanResult(
         name=files.name,
         qc=qc,

@@ -1,12 +1,12 @@
 """JSON sidecars: what a file's columns mean, and its provenance."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bidsapp.io.derivatives.columns import describe
+from bidsapp.io.derivatives.columns import COLUMNS, Column, describe
 from bidsapp.io.derivatives.layout import FORMAT_VERSION
 from bidsapp.io.files import remove, write_json
 from bidsapp.io.formats.tsv import write_tsv
@@ -26,22 +26,20 @@ def provenance(settings: dict[str, Any], inputs: dict[str, str]) -> Provenance:
 
 
 def sidecar(path: Path) -> Path:
+    """The JSON file that describes this one."""
     return path.with_name(path.name.partition(".")[0] + ".json")
 
 
 def write_table(
-    path: Path, table: pd.DataFrame, made_by: Provenance, *, measures: Collection[str] = ()
+    path: Path, table: pd.DataFrame, made_by: Provenance, columns: Mapping[str, Column] = COLUMNS
 ) -> None:
-    """`measures` are columns that users named."""
+    """Write a table and its sidecar. `columns` describes those beyond the shared ones."""
     write_tsv(path, table)
-    columns = {name: describe(name, given=name in measures) for name in table.columns}
-    write_json(sidecar(path), columns | made_by)
-
-
-def with_sidecars(paths: list[Path]) -> list[Path]:
-    return [*paths, *map(sidecar, paths)]
+    known = {**COLUMNS, **columns}
+    write_json(sidecar(path), {name: describe(known[name]) for name in table.columns} | made_by)
 
 
 def remove_with_sidecar(path: Path) -> None:
+    """Delete an outdated output and its sidecar, if they are there."""
     remove(path)
     remove(sidecar(path))

@@ -1,7 +1,8 @@
 """One scan as a job that any process can take: is it due, run it, and record how it ended."""
 
 import logging
-from dataclasses import dataclass
+import traceback
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,12 @@ from bidsapp.io.bids.dwi import is_b0_only
 from bidsapp.io.bids.other_tools import ScanInputs, gather_inputs
 from bidsapp.io.bids.scan_source import ScanSource
 from bidsapp.io.derivatives.layout import ScanFiles, stored_scans
-from bidsapp.io.derivatives.scan_results import is_complete, read_scan_result
+from bidsapp.io.derivatives.scan_results import ScanWriter, is_complete, read_scan_result
 from bidsapp.io.derivatives.sidecars import Provenance, provenance
 from bidsapp.io.files import remove, remove_partial, write_json, write_text
 from bidsapp.reports.subject import subject_report
-from bidsapp.settings import ParticipantSettings
+from bidsapp.resources import VERSION
+from bidsapp.settings.participant import ParticipantSettings, ScanMethod
 from bidsapp.workflows.participant.scan import process_scan
 
 log = logging.getLogger(__name__)
@@ -38,20 +40,23 @@ class ScanJob:
 
     def is_done(self, atlas: Atlas) -> bool:
         """Whether the stored results are whole, and of these very inputs and settings."""
+        files = self._files(atlas)
         try:
-            qc = self._files(atlas).read_qc()
+            qc = files.read_qc()
             if self.settings.force or qc is None or qc.get("status") != "ok":
                 return False
-            made_by = self._provenance(atlas, gather_inputs(self.source, self.settings))
+            stored, method = files.method_in(qc), self._method(atlas)
+            inputs = gather_inputs(self.source, self.settings).checksums()
         except TractpathError:
             return False
         if qc.get("gradient_check") == "ok":
             # There was nothing to fix, so that option made no difference.
-            made_by["Settings"]["fix_gradients"] = qc["Settings"].get("fix_gradients")
-        return made_by.items() <= qc.items() and is_complete(self._files(atlas), qc["Settings"])
+            method = replace(method, fix_gradients=stored.fix_gradients)
+        is_same = (stored, qc.get("Inputs"), qc.get("SoftwareVersion")) == (method, inputs, VERSION)
+        return is_same and is_complete(files, method)
 
     def run(self) -> dict[str, Any]:
-        """Returns the scan's `status`, with its `warnings` or the `reason` for it."""
+        """Returns the scan's `status`, with its `warnings`, or the `reason` and any `traceback`."""
         settings = self.settings
         atlas = read_atlas(settings.atlas)
         name = self.source.name
@@ -68,6 +73,7 @@ class ScanJob:
         return outcome
 
     def record_failure(self, atlas: Atlas, reason: str) -> dict[str, Any]:
+        """Mark the scan as failed, so that no earlier result passes for this run's."""
         outcome = {"status": "failed", "reason": reason, "warnings": []}
         write_json(self._files(atlas).qc, outcome | self._provenance(atlas, None))
         return outcome
@@ -82,7 +88,9 @@ class ScanJob:
                 inputs = gather_inputs(source, self.settings)
                 made_by = self._provenance(atlas, inputs)
                 remove(files.qc)
-                quality = process_scan(inputs, files, atlas, self.settings, made_by)
+                method = self._method(atlas)
+                writer = ScanWriter(files, source.image, atlas, method, made_by)
+                quality = process_scan(inputs, atlas, method, writer, self.settings.nprocs)
                 outcome = {"status": "ok", **quality}
         except CannotWriteError:
             raise
@@ -97,20 +105,24 @@ class ScanJob:
                 return {"status": "failed", "reason": f"{reason} Its earlier results are kept."}
             return self.record_failure(atlas, reason)
         except Exception as error:
-            log.debug("%s: unexpected error", source.name, exc_info=True)
-            return self.record_failure(atlas, _unexpected(source, error, files.output_dir))
+            outcome = self.record_failure(atlas, _unexpected(source, error, files.output_dir))
+            return outcome | {"traceback": traceback.format_exc()}
         write_json(files.qc, outcome | made_by)
         return outcome
 
     def _files(self, atlas: Atlas) -> ScanFiles:
         return ScanFiles(self.settings.output_dir, self.source.name, atlas.name)
 
+    def _method(self, atlas: Atlas) -> ScanMethod:
+        return self.settings.method(
+            preprocessed=self.source.preprocessed,
+            atlas=atlas.name,
+            atlas_checksum=atlas.checksum,
+            bvec_convention="QSIPrep" if self.source.from_qsiprep else None,
+        )
+
     def _provenance(self, atlas: Atlas, inputs: ScanInputs | None) -> Provenance:
-        method = self.settings.method(preprocessed=self.source.preprocessed)
-        method |= {"atlas": atlas.name, "atlas_checksum": atlas.checksum}
-        if self.source.from_qsiprep:
-            method["bvec_convention"] = "QSIPrep"
-        return provenance(method, inputs.checksums() if inputs else {})
+        return provenance(self._method(atlas).record(), inputs.checksums() if inputs else {})
 
 
 def write_subject_report(output_dir: Path, participant: str, atlas: Atlas) -> None:

@@ -11,14 +11,14 @@ from bidsapp.atlas import Atlas
 from bidsapp.errors import NothingSelectedError, TractpathError
 from bidsapp.execution.cluster import on_cluster
 from bidsapp.execution.processes import in_processes
-from bidsapp.execution.runs import run_context
+from bidsapp.execution.runs import run_context, tracebacks
 from bidsapp.io.atlases.folder import read_atlas
 from bidsapp.io.bids.dataset import find_scans
 from bidsapp.io.bids.other_tools import check_other_inputs
 from bidsapp.io.derivatives.layout import stored_scans
 from bidsapp.io.formats.nifti import read_header
 from bidsapp.machine import available_memory
-from bidsapp.settings import ParticipantSettings
+from bidsapp.settings.participant import ParticipantSettings
 from bidsapp.workflows.participant.job import ScanJob, write_subject_report
 
 log = logging.getLogger(__name__)
@@ -104,6 +104,8 @@ def _peak_bytes(job: ScanJob) -> float:
 def _tell(name: str, outcome: dict[str, Any], count: str) -> None:
     if outcome["status"] == "failed":
         log.error("%s failed. %s", name, outcome["reason"])
+        if "traceback" in outcome:
+            tracebacks.debug("%s", outcome["traceback"])
     elif outcome["status"] == "skipped":
         log.info("%s is skipped. %s", name, outcome["reason"])
     else:

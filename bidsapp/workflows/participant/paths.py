@@ -15,7 +15,7 @@ from bidsapp.images import Image
 from bidsapp.paths.extraction import Anatomy, Bundle, FoundPath, MissingPath, extract_path
 from bidsapp.paths.sampling import Sampler
 from bidsapp.results import POSITION, TEMPLATE_POSITION
-from bidsapp.settings import ParticipantSettings
+from bidsapp.settings.participant import ScanMethod
 
 QUALITY_COLUMNS = ["length_mm", "bridged_fraction", "inside_fraction", "angle_deg"]
 
@@ -27,34 +27,35 @@ def measure_paths(
     bundles: dict[int, Integers],
     metrics: dict[str, Image],
     scalars: dict[str, Image | None],
-    settings: ParticipantSettings,
+    method: ScanMethod,
+    threads: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for every path of the atlas, and a row for every point of those that were found."""
-    literal = settings.path_method == "literal"
+    literal = method.path_method == "literal"
 
     def paths_of(region: Region) -> dict[str, FoundPath | MissingPath]:
         mask = Image(anatomy.labels.data == region.index, anatomy.labels.grid)
-        bundle = Bundle(fibers.select(bundles[region.index]), mask, settings.smoothing)
+        bundle = Bundle(fibers.select(bundles[region.index]), mask, method.smoothing)
         own = [definition for definition in atlas.paths if definition.region == region]
         return {d.name: extract_path(d, bundle, anatomy, literal=literal) for d in own}
 
     found: dict[str, FoundPath | MissingPath] = {}
-    for paths in in_threads(paths_of, atlas.regions, settings.nprocs):
+    for paths in in_threads(paths_of, atlas.regions, threads):
         found |= paths
 
-    samplers = [Sampler(metrics, anatomy.mask, settings.smoothing)]
+    samplers = [Sampler(metrics, anatomy.mask, method.smoothing)]
     brain = Image(anatomy.mask, anatomy.labels.grid)
     for name, image in scalars.items():
         if image is not None:
             known = brain.lookup(image.grid.centers()) & np.isfinite(image.data)
-            samplers.append(Sampler({name: image}, known, settings.smoothing))
+            samplers.append(Sampler({name: image}, known, method.smoothing))
 
     def sample(points: Floats) -> dict[str, Floats]:
         values: dict[str, Floats] = {
             name: np.full(len(points), np.nan) for name in metrics | scalars
         }
         for sampler in samplers:
-            in_tube = settings.sampling == "tube"
+            in_tube = method.sampling == "tube"
             values |= (
                 sampler.in_tube(points, metrics["fa"]) if in_tube else sampler.at_points(points)
             )

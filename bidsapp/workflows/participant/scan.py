@@ -6,23 +6,22 @@ from typing import Any
 from bidsapp.atlas import Atlas
 from bidsapp.bundles.regions import bundles_by_region
 from bidsapp.diffusion.mask import without_rim
+from bidsapp.diffusion.models import ScanModels
 from bidsapp.execution.progress import progress
 from bidsapp.fibers import Fibers
 from bidsapp.images import Image
 from bidsapp.io.bids.dwi import read_scalar
 from bidsapp.io.bids.other_tools import ScanInputs
-from bidsapp.io.derivatives.layout import ScanFiles
 from bidsapp.io.derivatives.scan_results import ScanWriter
-from bidsapp.io.derivatives.sidecars import Provenance
 from bidsapp.io.formats.tractograms import read_fibers
 from bidsapp.paths.extraction import Anatomy
 from bidsapp.quality.scan import check_fibers, check_registration, scan_quality
 from bidsapp.registration.register import register
-from bidsapp.settings import ParticipantSettings
+from bidsapp.settings.participant import ScanMethod
 from bidsapp.tracking.hough import track
 from bidsapp.tracking.peaks import odf_peaks
 from bidsapp.tracking.streamline import TrackingRules, track_peaks
-from bidsapp.workflows.participant.models import ScanModels, fit_models
+from bidsapp.workflows.participant.models import fit_models
 from bidsapp.workflows.participant.paths import measure_paths
 
 log = logging.getLogger(__name__)
@@ -32,18 +31,11 @@ GIVEN_FIBERS = 50_000
 
 
 def process_scan(
-    inputs: ScanInputs,
-    files: ScanFiles,
-    atlas: Atlas,
-    settings: ParticipantSettings,
-    made_by: Provenance,
+    inputs: ScanInputs, atlas: Atlas, method: ScanMethod, writer: ScanWriter, threads: int
 ) -> dict[str, Any]:
     """Write every output of a scan but its quality file, and return what belongs in that."""
-    source, threads = inputs.source, settings.nprocs
-    motion = made_by["Settings"]["preprocess"] == "motion"
-    models = fit_models(
-        source, motion=motion, fix_gradients=settings.fix_gradients, threads=threads
-    )
+    source = inputs.source
+    models = fit_models(source, method, threads)
     mask, tensor = models.mask, models.tensor
     fa = without_rim(tensor.fa, mask)
     metrics = {"fa": tensor.fa, "md": tensor.md, "rd": tensor.rd, "ad": tensor.ad}
@@ -59,13 +51,14 @@ def process_scan(
     labels = registration.carry_labels(atlas.labels, mask, fa.grid)
     anatomy = Anatomy(mask, models.seen, tensor, labels, registration)
 
-    fibers, notes = _fibers(inputs, models, fa, settings)
+    fibers, notes = _fibers(inputs, models, fa, method, threads)
     bundles = bundles_by_region(fibers, labels, [region.index for region in atlas.regions])
 
     log.info("%s: finding paths", source.name)
-    paths, profiles = measure_paths(atlas, anatomy, fibers, bundles, metrics, scalars, settings)
+    paths, profiles = measure_paths(
+        atlas, anatomy, fibers, bundles, metrics, scalars, method, threads
+    )
 
-    writer = ScanWriter(files, source.image, atlas, made_by)
     writer.movement(models.movement)
     writer.anatomy(anatomy, metrics)
     writer.fibers(fibers, bundles)
@@ -77,23 +70,23 @@ def process_scan(
 
 
 def _fibers(
-    inputs: ScanInputs, models: ScanModels, fa: Image, settings: ParticipantSettings
+    inputs: ScanInputs, models: ScanModels, fa: Image, method: ScanMethod, threads: int
 ) -> tuple[Fibers, list[str]]:
     """The scan's fibres, tracked or given, and any doubts about them."""
     if inputs.tractogram:
         log.info("%s: reading %s", inputs.source.name, inputs.tractogram)
-        fibers = read_fibers(inputs.tractogram, max(GIVEN_FIBERS, settings.fibers))
+        fibers = read_fibers(inputs.tractogram, max(GIVEN_FIBERS, method.fibers))
         return fibers, check_fibers(inputs.tractogram, fibers, models)
-    options = {"random_seed": settings.random_seed, "threads": settings.nprocs}
-    if settings.tracker == "streamline":
+    options = {"random_seed": method.random_seed, "threads": threads}
+    if method.tracker == "streamline":
         log.info("%s: tracking fibres", inputs.source.name)
         rules = TrackingRules(
-            settings.step_size,
-            settings.max_angle,
-            settings.seed_fa,
-            settings.stop_fa,
-            settings.min_length,
+            method.step_size,
+            method.max_angle,
+            method.seed_fa,
+            method.stop_fa,
+            method.min_length,
         )
-        return track_peaks(odf_peaks(models.odf), fa, settings.fibers, rules, **options), []
-    with progress(f"{inputs.source.name}: tracking fibres", settings.fibers) as advance:
-        return track(models.odf, fa, settings.fibers, advance=advance, **options), []
+        return track_peaks(odf_peaks(models.odf), fa, method.fibers, rules, **options), []
+    with progress(f"{inputs.source.name}: tracking fibres", method.fibers) as advance:
+        return track(models.odf, fa, method.fibers, advance=advance, **options), []

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bidsapp.errors import BadDataError, UsageError
 from bidsapp.execution.runs import group_context
+from bidsapp.io.derivatives.columns import users_columns
 from bidsapp.io.derivatives.sidecars import provenance, write_table
 from bidsapp.io.files import checksum, remove
 from bidsapp.io.tables.exclusions import excluded_scans
@@ -12,7 +13,7 @@ from bidsapp.io.tables.participants import read_participants
 from bidsapp.io.tables.profiles import read_profile_table
 from bidsapp.quality.outliers import far_profiles
 from bidsapp.reports.profiles_section import profiles_section
-from bidsapp.settings import StatsSettings
+from bidsapp.settings.statistics import StatsSettings
 from bidsapp.workflows.statistics.engine import run_statistics
 from bidsapp.workflows.statistics.reporting import write_report
 from bidsapp.workflows.statistics.study import design_study
@@ -57,7 +58,7 @@ def run_stats(settings: StatsSettings) -> Path:
             for stale in [*folder.glob("maps/*"), *folder.glob("figures/paths_*")]:
                 remove(stale)
         else:
-            write_table(copy, measurements.long(scans), made_by, measures=measurements.values)
+            write_table(copy, measurements.long(scans), made_by, users_columns(measurements.values))
         statistics = run_statistics(measurements, study, folder, made_by)
         section = profiles_section(measurements, statistics)
         return write_report(scans, excluded, study, [section], cautions, made_by)

@@ -10,7 +10,7 @@ from bidsapp.arrays import Booleans, Floats, Integers
 from bidsapp.errors import BadDataError
 from bidsapp.io.formats.genotypes import Genotypes, read_genotypes
 from bidsapp.io.tables.ids import people_named
-from bidsapp.settings import ModelSettings
+from bidsapp.settings.statistics import ModelSettings
 from bidsapp.stats import genetics
 from bidsapp.stats.families import Families, groups_of, share
 

@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp.atlas import Atlas
-from bidsapp.io.derivatives.result_maps import write_result_maps
+from bidsapp.analyses.job import Cohort
 from bidsapp.io.derivatives.sidecars import Provenance, write_table
 from bidsapp.io.files import remove, write_text, writing
 from bidsapp.reports.group import group_report, methods_text
-from bidsapp.reports.html import Section, file_names
-from bidsapp.reports.site_maps import SiteMaps
+from bidsapp.reports.html import Section
 from bidsapp.workflows.statistics.left_out import with_scans
 from bidsapp.workflows.statistics.study import Study
 
@@ -28,9 +26,14 @@ def write_report(
     sections: Sequence[Section],
     cautions: Sequence[str],
     measured_by: Provenance,
-    atlas: Atlas | None = None,
+    cohort: Cohort | None = None,
 ) -> Path:
-    """`unused` holds the scans that did not reach the `study`, each with its `reason`."""
+    """Write the report, its figures and its methods. Returns the path of the report.
+
+    `unused` holds the scans that did not reach the `study`, each with its `reason`. There is no
+    `cohort` if the profiles came from a table.
+    """
+    method, atlas = (cohort.method, cohort.atlas) if cohort else (None, None)
     folder, report = study.settings.group_folder, study.settings.group_report
     for section in sections:
         for stale in (folder / "figures").glob(f"{section.name}_*"):
@@ -45,21 +48,13 @@ def write_report(
         names = rows["scan"].fillna(rows["participant_id"])
         some = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
         log.info("Left out of %s (%s): %s.", models, reason, some)
-    methods = methods_text(made_by["Settings"], _facts(scans, study), sections, atlas)
+    methods = methods_text(method, study.settings, _facts(scans, study), sections, atlas)
     write_text(folder / "methods.txt", methods + "\n")
     write_text(
         report, group_report(folder.name, scans, left_out, cautions, sections, methods, atlas)
     )
     log.info("The group report is %s", report)
     return report
-
-
-def export_maps(
-    folder: Path, sites: pd.DataFrame, maps: list[SiteMaps], atlas: Atlas, made_by: Provenance
-) -> None:
-    names = file_names(term for one in maps for term in one.terms)
-    files = {f"{one.metric}_{k}": v for one in maps for k, v in one.flat(names).items()}
-    write_result_maps(folder / "maps", sites, files, atlas.template.grid, made_by)
 
 
 def _facts(scans: pd.DataFrame, study: Study) -> dict[str, Any]:
@@ -76,6 +71,6 @@ def _facts(scans: pd.DataFrame, study: Study) -> dict[str, Any]:
         "twins": study.has_twins,
         "effects": np.array(["family", "identical twin pair", "person"])[larger].tolist(),
         "snps": genotyped.count if genotyped else 0,
-        "scanned": genotyped and genotyped.candidates is None,
+        "gwas": genotyped and genotyped.candidates is None,
         "retests": len(study.retests),
     }

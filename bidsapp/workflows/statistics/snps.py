@@ -155,7 +155,7 @@ def _scan(
     tests = np.zeros(len(sites), int)
     tally = np.zeros(1, int)
     with progress(f"Scanning SNPs for {metric}", len(snps)) as advance:
-        for scanned, about in spread(scan_block, blocks, settings):
+        for scanned, about in spread(scan_block, blocks, settings.nprocs, settings.scheduler):
             parts.append(scanned.rows)
             abouts.append(about)
             tests, tally = tests + scanned.tests, tally + scanned.tally

@@ -13,7 +13,7 @@ from bidsapp.io.files import checksum
 from bidsapp.io.tables.participants import Participants
 from bidsapp.io.tables.pedigree import has_families, read_pedigree
 from bidsapp.io.tables.zygosity import has_zygosity, read_zygosity
-from bidsapp.settings import ModelSettings
+from bidsapp.settings.statistics import ModelOptions, ModelSettings
 from bidsapp.stats.designs import by_measured, person_means
 from bidsapp.stats.families import Families, unrelated
 from bidsapp.stats.twins import FEWEST_FAMILIES
@@ -45,7 +45,7 @@ class Study:
     inputs: dict[str, str]
 
     def of_people(self, values: Floats) -> Floats:
-        """Each person's mean over those of their scans that have every covariate."""
+        """From (scans, k) to (people, k): the mean of their scans that have every covariate."""
         complete = np.isfinite(self.variables.covariates.sum(axis=1, keepdims=True))
         return person_means(np.where(complete, values, np.nan), self.person)
 
@@ -64,7 +64,7 @@ class Study:
     def provenance(self, measured_by: Provenance) -> Provenance:
         """What made the measurements, and then the statistics."""
         return measured_by | {
-            "Settings": measured_by["Settings"] | self.settings.model(),
+            "Settings": measured_by["Settings"] | ModelOptions.taken_from(self.settings).record(),
             "Inputs": measured_by["Inputs"] | self.inputs,
         }
 

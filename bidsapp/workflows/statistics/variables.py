@@ -9,7 +9,7 @@ import pandas as pd
 from bidsapp.arrays import Booleans, Floats
 from bidsapp.errors import BadDataError, UsageError
 from bidsapp.io.tables.participants import SEX_COLUMNS, Participants
-from bidsapp.settings import ModelSettings
+from bidsapp.settings.statistics import ModelSettings
 from bidsapp.stats.designs import design_basis
 from bidsapp.stats.families import Families
 

@@ -1,0 +1,134 @@
+"""The participant level's options, and the method that a scan was processed with."""
+
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from bidsapp.errors import UsageError
+from bidsapp.settings.common import LevelSettings, Seeded
+from bidsapp.settings.options import Options, option
+
+METRICS = ("fa", "md", "rd", "ad", "gfa")
+PROFILE_COLUMNS = (
+    *("participant_id", "session_id", "scan", "run", "path", "point", "density"),
+    *("x", "y", "z", "template_x", "template_y", "template_z"),
+)
+# Memory grows with the fibres, by about 10 kB each; this is a hundred times the paper's number.
+MOST_FIBERS = 1_000_000
+# Wider smoothing than this (mm) would mix neighbouring bundles entirely.
+MOST_SMOOTHING_MM = 20.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamlineOptions(Options):
+    """The rules of `--tracker streamline`."""
+
+    step_size: float = option(
+        0.5, "length of a step", "MM", within=(0.1, 2), heading="--tracker streamline"
+    )
+    max_angle: float = option(35.0, "sharpest turn towards a peak", "DEGREES", within=(5, 90))
+    seed_fa: float = option(0.3, "fibres start where FA is higher", "FA", within=(0, 1))
+    stop_fa: float = option(0.1, "fibres end where FA is lower", "FA", within=(0, 1))
+    min_length: float = option(30.0, "shorter fibres are dropped", "MM", within=(0, 200))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions(Seeded):
+    """The options that decide a scan's numbers. A scan is run again if one of them changes."""
+
+    preprocess: str = option(
+        "auto",
+        "motion corrects head motion and eddy currents; auto does so unless the input is a "
+        "derivative",
+        choices=("auto", "motion", "none"),
+        heading="participant level",
+    )
+    tracker: str = option(
+        "hough",
+        "the tractography: hough takes the best whole curve through each seed, and streamline "
+        "follows the ODF's peaks step by step",
+        choices=("hough", "streamline"),
+    )
+    fibers: int = option(10_000, "fibres (streamlines) to track", within=(1, MOST_FIBERS))
+    path_method: str = option(
+        "ridge",
+        "how a bundle becomes one path: ridge draws the atlas's line to high FA nearby, and "
+        "literal is the shortest route through the fibre density, as in Prasad et al. 2014",
+        choices=("ridge", "literal"),
+    )
+    sampling: str = option(
+        "tube",
+        "how a tract profile is read along a path: tube averages around it, favouring high FA, "
+        "and point takes one sample of the smoothed image, as in Prasad et al. 2014",
+        choices=("tube", "point"),
+    )
+    smoothing: float = option(
+        3.0, "FWHM of the blur of density and metric images", "MM", within=(0, MOST_SMOOTHING_MM)
+    )
+    fix_gradients: bool = option(False, "correct gradient axes that are flipped or swapped")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanMethod(StreamlineOptions, MethodOptions):
+    """How one scan is processed, or was: the options with `auto` settled, and what else counts.
+
+    `tracker` is "external" for another tool's fibres. `scalars` names the maps of `--scalar`.
+    """
+
+    scalars: tuple[str, ...] = ()
+    atlas: str
+    atlas_checksum: str
+    bvec_convention: str | None = None
+
+    def __post_init__(self) -> None:
+        """Spell equal methods alike. The values were checked when they were options."""
+        unused = {} if self.tracker == "streamline" else StreamlineOptions().record()
+        for name, value in (unused | {"scalars": tuple(sorted(self.scalars))}).items():
+            object.__setattr__(self, name, value)
+
+    def record(self) -> dict[str, Any]:
+        """The `Settings` of a sidecar, which leave out what does not apply to this scan."""
+        unused = {} if self.tracker == "streamline" else StreamlineOptions().record()
+        return {k: v for k, v in asdict(self).items() if k not in unused and v is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParticipantSettings(StreamlineOptions, MethodOptions, LevelSettings):
+    """The participant level."""
+
+    tractograms: Path | None = option(
+        None, "use the tractograms in this folder; do not track", "DIR", heading="participant level"
+    )
+    scalar: tuple[str, ...] = option(
+        (), "sample other tools' maps too, as in icvf=noddi/*ICVF.nii.gz", "NAME=PATTERN"
+    )
+    force: bool = option(False, "run scans again although they are up to date")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.scalar_patterns()
+
+    def scalar_patterns(self) -> dict[str, str]:
+        """The pattern of files for each name given to `--scalar`."""
+        patterns: dict[str, str] = {}
+        for given in self.scalar:
+            name, _, pattern = given.partition("=")
+            is_taken = name.lower() in (*PROFILE_COLUMNS, *METRICS, *patterns)
+            if is_taken or not (pattern and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name)):
+                raise UsageError(
+                    f"--scalar was given {given}.\nWrite NAME=PATTERN, with a name of letters and "
+                    "digits that no other column has, as in icvf=derivatives/**/*ICVF*.nii.gz."
+                )
+            patterns[name.lower()] = pattern
+        return patterns
+
+    def method(self, *, preprocessed: bool, **of_scan: Any) -> ScanMethod:
+        """The method for one scan. `of_scan` gives the fields that no option decides."""
+        values = MethodOptions.taken_from(self).record()
+        values |= StreamlineOptions.taken_from(self).record()
+        if self.preprocess == "auto":
+            values["preprocess"] = "none" if preprocessed else "motion"
+        if self.tractograms:
+            values["tracker"] = "external"
+        return ScanMethod(**values, scalars=tuple(self.scalar_patterns()), **of_scan)

@@ -1,0 +1,105 @@
+"""The options of the statistics, which the group level and `tractpath stats` share."""
+
+from dataclasses import MISSING, dataclass
+from pathlib import Path
+
+from bidsapp.errors import UsageError
+from bidsapp.settings.common import RunSettings, Seeded
+from bidsapp.settings.options import option
+
+MOST_PERMUTATIONS = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(Seeded):
+    """The options that decide the statistics. No `metrics` means all."""
+
+    metrics: tuple[str, ...] = option(
+        (), "metrics to test (default: all)", "METRIC", convert=str.lower, heading="statistics"
+    )
+    covariates: tuple[str, ...] = option((), "columns that every model adjusts for", "COLUMN")
+    predictors: tuple[str, ...] = option((), "columns to test, together in one model", "COLUMN")
+    phenotypes: tuple[Path, ...] = option((), "further tables about the people", "FILE")
+    exclude: Path | None = option(None, "subjects or scans to leave out, one a line", "FILE")
+    zygosity_codes: tuple[str, ...] = option(
+        (), "what the codes for zygosity mean, as in 1=MZ 2=DZ 0=n/a", "CODE=KIND"
+    )
+    twin_model: str = option(
+        "auto",
+        "the twin model to mark as selected; auto takes ACE where the shared environment (C) is "
+        "significant, and else AE",
+        choices=("auto", "ACE", "AE"),
+    )
+    permutations: int = option(
+        0, "permutations, to control the family-wise error (FWE)", within=(0, MOST_PERMUTATIONS)
+    )
+    cluster_threshold: float = option(
+        0.01, "neighbouring sites with a smaller p form a cluster", "P", within=(1e-10, 0.25)
+    )
+    genotypes: Path | None = option(
+        None, "a PLINK .bed file, or a table of dosages", "FILE", heading="SNPs and GWAS"
+    )
+    snps: tuple[str, ...] = option(
+        (), "candidate SNPs, or a file that lists them (default: a GWAS of all)", "ID"
+    )
+    relatedness: str = option(
+        "pedigree",
+        "SNP tests take relatedness from the pedigree, or from the genomic relationship matrix "
+        "(GRM) of the genotypes",
+        choices=("pedigree", "genotypes"),
+    )
+    min_maf: float = option(
+        0.01, "a GWAS skips SNPs with a rarer minor allele", "FREQUENCY", within=(0, 0.5)
+    )
+    snp_threshold: float = option(
+        1e-5, "a GWAS keeps the tests with a p up to this", "P", within=(1e-300, 1)
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.codes()
+        if self.genotypes is None and (self.snps or self.relatedness == "genotypes"):
+            raise UsageError("--snps and --relatedness need --genotypes.\nGive that file too.")
+
+    def codes(self) -> dict[str, str]:
+        """The meaning of each of the `zygosity_codes`."""
+        codes = dict(code.partition("=")[::2] for code in self.zygosity_codes)
+        if not all(meaning.lower() in ("mz", "dz", "n/a") for meaning in codes.values()):
+            raise UsageError(
+                f"--zygosity-codes was given {' '.join(self.zygosity_codes)}.\n"
+                "Give each code with MZ, DZ or n/a, as in --zygosity-codes 1=MZ 2=DZ 0=n/a."
+            )
+        return codes
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings(ModelOptions, RunSettings):
+    """The statistics' options, and where their results go."""
+
+    group_label: str | None = option(
+        None, "write group-NAME/ in place of group/", "NAME", heading="statistics"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        label = self.group_label
+        if label is not None and not (label.isascii() and label.isalnum()):
+            raise UsageError(f"--group-label is '{label}'.\nUse letters and digits only.")
+
+    @property
+    def group_folder(self) -> Path:
+        """The folder of the group's tables and figures."""
+        return self.output_dir / (f"group-{self.group_label}" if self.group_label else "group")
+
+    @property
+    def group_report(self) -> Path:
+        """The HTML report, which lies beside that folder."""
+        return self.group_folder.with_suffix(".html")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatsSettings(ModelSettings):
+    """`tractpath stats`."""
+
+    profiles: Path = option(MISSING, "tract profiles: a row for each scan, path and point")
+    participants: Path = option(MISSING, "a table with a row for each person")

@@ -1,0 +1,118 @@
+"""The one driver of every group analysis: measure or reuse, test, export, and report."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+
+from bidsapp.analyses.job import MAIN, Content, Job, Results, Tested
+from bidsapp.analyses.registry import ANALYSES
+from bidsapp.execution.reuse import measure_once, record_of
+from bidsapp.io.atlases.folder import DESCRIPTION
+from bidsapp.io.atlases.tract_rules import TRACTS
+from bidsapp.io.derivatives.columns import units, users_columns
+from bidsapp.io.derivatives.store import Store
+from bidsapp.io.files import checksum
+from bidsapp.reports.findings import findings
+from bidsapp.reports.html import Gallery, Section, render
+from bidsapp.reports.results import summary_html
+from bidsapp.reports.site_maps import site_maps
+from bidsapp.workflows.group.gathering import Gathered
+from bidsapp.workflows.group.settings import GroupSettings
+from bidsapp.workflows.statistics.engine import run_statistics
+from bidsapp.workflows.statistics.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Driver:
+    """Takes analyses through their steps, which bidsapp/analyses/declaration.py lists."""
+
+    gathered: Gathered
+    study: Study
+    settings: GroupSettings
+    _jobs: dict[str, Job] = field(default_factory=dict)
+    _kept: dict[str, Results] = field(default_factory=dict)
+
+    def run(self, name: str) -> Section:
+        """Write an analysis's files, and return its section of the report."""
+        analysis, job = ANALYSES[name], self._measured(name)
+        files, store = _module(name, "files"), job.store
+        metrics = self._measurable(name) or (["fa"] if analysis.metrics else [])
+        tested = {}
+        for folder, table in files.load(job, [*metrics, *analysis.traits]).items():
+            statistics = run_statistics(table, self.study, store.folder / folder, store.made_by)
+            maps = site_maps(table, statistics, units(store.columns))
+            tested[folder] = Tested(table, statistics, maps)
+
+        beside = {other: self._kept[other] for other in analysis.beside if other in self._kept}
+        store = replace(store, made_by=self.study.provenance(store.made_by))
+        results = Results(
+            tested, beside, store, Gallery(name), self.study.person, self.study.retests
+        )
+        if hasattr(files, "export"):
+            files.export(job, results)
+        if any(name in ANALYSES[other].beside for other in self.settings.analyses):
+            self._kept[name] = results
+        return _section(name, _module(name, "section").build(job, results), results)
+
+    def cautions(self) -> list[str]:
+        """Of results that stay from an earlier run, and of metrics that an analysis lacks."""
+        folder, asked = self.settings.group_folder, self.settings.analyses
+        current = {*asked, *(needed for name in asked for needed in ANALYSES[name].needs)}
+        metrics = ", ".join(self.settings.metrics)
+        return [
+            f"The {name} results in {folder.name}/ are from an earlier run, and were not updated."
+            for name in ANALYSES
+            if name not in current and record_of(folder, name).exists()
+        ] + [
+            f"The {name} analysis does not measure {metrics}, and tests FA instead."
+            for name in asked
+            if ANALYSES[name].metrics and not self._measurable(name)
+        ]
+
+    def _measurable(self, name: str) -> list[str]:
+        known, wanted = (
+            ANALYSES[name].metrics,
+            self.settings.metrics or self.gathered.cohort.metrics,
+        )
+        return [metric for metric in wanted if known is None or metric in known]
+
+    def _measured(self, name: str) -> Job:
+        """The analysis's job, once its store holds the measurements of this cohort.
+
+        They are reused only if all that the job can reach is as it was: the scans, the atlas's
+        folder, its options with their files, and the analyses that it needs.
+        """
+        if name in self._jobs:
+            return self._jobs[name]
+        analysis, settings, cohort = ANALYSES[name], self.settings, self.gathered.cohort
+        group, files = settings.group_folder, _module(name, "files")
+        options = analysis.options.taken_from(settings)
+        columns = files.COLUMNS | users_columns(cohort.method.scalars)
+        store = Store(group / (analysis.folder or name), {}, columns)
+        job = Job(cohort, options, store, {}, settings.nprocs, settings.scheduler)
+        if hasattr(files, "check"):
+            files.check(job)
+
+        needed = {other: self._measured(other).store.folder for other in analysis.needs}
+        read = [settings.atlas / TRACTS, settings.atlas / DESCRIPTION]
+        read += [record_of(group, other) for other in needed]
+        inputs = {path.name: path for path in read if path.exists()} | options.files()
+        made_by = self.gathered.made_by(options.record(), {k: checksum(inputs[k]) for k in inputs})
+        job = replace(job, store=replace(store, made_by=made_by), needed=needed)
+        measure_once(group, name, job.store, partial(_module(name, "measuring").measure, job))
+        return self._jobs.setdefault(name, job)
+
+
+def _module(analysis: str, name: str) -> ModuleType:
+    return import_module(f"bidsapp.analyses.{analysis}.{name}")
+
+
+def _section(name: str, content: Content, results: Results) -> Section:
+    analysis, found, summary = ANALYSES[name], [], ""
+    if main := results.tested.get(MAIN):
+        found = findings(main.maps, main.statistics, analysis.site)
+        summary = summary_html(main.maps, main.statistics, results.gallery)
+    html = render(f"sections/{name}.html", summary=summary, **content.values)
+    found += content.findings
+    return Section(name, analysis.title, found, html, content.methods, results.gallery.files)

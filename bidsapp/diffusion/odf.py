@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from dipy.reconst.shm import real_sh_tournier, sph_harm_ind_list
 from scipy import special
 
-from bidsapp.arrays import Booleans, Floats, Integers
+from bidsapp.arrays import Booleans, Floats
 from bidsapp.diffusion.scan import Gradients, Scan
 from bidsapp.images import Grid, Image, unmask
 
@@ -40,7 +41,7 @@ def fit_odf(scan: Scan, mask: Booleans) -> OdfField:
     shell = odf_shell(scan.gradients)
     order = harmonic_order(scan.gradients.count_directions(shell))
     basis = harmonics(scan.gradients.directions[shell], order)
-    degrees, _ = _indices(order)
+    _, degrees = sph_harm_ind_list(order)
     laplacian = -degrees * (degrees + 1.0)
     fit = np.linalg.solve(basis.T @ basis + SMOOTHNESS * np.diag(laplacian**2), basis.T)
     funk_radon = 2 * np.pi * special.eval_legendre(degrees, 0)
@@ -71,13 +72,6 @@ def harmonic_order(directions: int) -> int:
 
 
 def harmonics(directions: Floats, order: int) -> Floats:
-    """Real, even, orthonormal spherical harmonics at unit directions: (directions, harmonics)."""
-    degrees, orders = _indices(order)
-    x, y, z = directions.T[:, :, None]
-    values = special.sph_harm_y(degrees, abs(orders), np.arccos(z.clip(-1, 1)), np.arctan2(y, x))
-    return np.where(orders < 0, values.imag, values.real) * np.where(orders, np.sqrt(2), 1)
-
-
-def _indices(order: int) -> Integers:
-    """The degree l and the order m of each harmonic, (2, harmonics)."""
-    return np.array([(n, m) for n in range(0, order + 1, 2) for m in range(-n, n + 1)]).T
+    """Real, even spherical harmonics (n, harmonics) at unit `directions` (n, 3), as in MRtrix3."""
+    x, y, z = directions.T
+    return real_sh_tournier(order, np.arccos(z.clip(-1, 1)), np.arctan2(y, x), legacy=False)[0]

@@ -6,8 +6,8 @@ import numpy as np
 
 from bidsapp.arrays import Floats
 
-# A coarse scan comes first, so that a second, shallower dip does not capture the search.
-SCAN_POINTS = 6
+# A coarse grid comes first, so that a second, shallower dip does not capture the search.
+GRID_POINTS = 6
 # Each step keeps 62% of the bracket; this many leave a hundred-thousandth of the range.
 GOLDEN_STEPS = 22
 GOLDEN = (5**0.5 - 1) / 2
@@ -19,9 +19,9 @@ def minimize(function: Callable[[Floats], Floats], upper: Floats) -> tuple[Float
     `function` maps one argument for each to one value for each. A minimum on a bound is
     returned as exactly that bound.
     """
-    spacing = upper / (SCAN_POINTS - 1)
-    scanned = np.array([function(point * spacing) for point in range(SCAN_POINTS)])
-    start, least = scanned.argmin(axis=0) * spacing, scanned.min(axis=0)
+    spacing = upper / (GRID_POINTS - 1)
+    on_grid = np.array([function(point * spacing) for point in range(GRID_POINTS)])
+    start, least = on_grid.argmin(axis=0) * spacing, on_grid.min(axis=0)
 
     # The bracket runs from `near` to `far`, in either order, with `best` 62% of the way along.
     near, far = np.maximum(start - spacing, 0), np.minimum(start + spacing, upper)

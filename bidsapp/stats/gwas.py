@@ -1,4 +1,4 @@
-"""A block of a genome-wide scan: every SNP at every site, keeping only what stands out."""
+"""A block of a GWAS: every SNP at every site, keeping only what stands out."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ TALLY_STEPS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Scanned:
+class GwasBlock:
     """`rows` has each SNP's `best` site, and every test that was fitted `exact`ly.
 
     `tests` counts the SNPs tested at each site, and `tally` all the tests by their z^2.
@@ -36,8 +36,8 @@ class Gwas:
         self._tests: list[ScoreTest] = [model.score_test(threads) for model in models]
         self._refit_above = -special.ndtri(min(refit_below, 1) / 2)
 
-    def __call__(self, dosages: Floats) -> Scanned:
-        """Scan `dosages` (SNPs, scans), on one thread."""
+    def __call__(self, dosages: Floats) -> GwasBlock:
+        """Test `dosages` (SNPs, scans), on one thread."""
         size = np.full((len(dosages), self._sites), -1, np.float32)
         scores, rotated = [], {}
         for model, test in zip(self._models, self._tests, strict=True):
@@ -63,7 +63,7 @@ class Gwas:
         rows = pd.DataFrame({"snp": snps, "site": sites, **wald_test(*estimates)})
         rows["exact"] = exact[snps, sites]
         rows["best"] = ~rows.sort_values("p", kind="stable")["snp"].duplicated()
-        return Scanned(rows, tested.sum(axis=0), _tally(size[tested]))
+        return GwasBlock(rows, tested.sum(axis=0), _tally(size[tested]))
 
 
 def _tally(size: Floats) -> Integers:

@@ -8,7 +8,7 @@ import pandas as pd
 from bidsapp.arrays import Floats, Integers
 from bidsapp.compiled import kernel
 
-# A shuffle that repeats the data must tie with it, whatever the rounding.
+# A permutation that repeats the data must tie with it, whatever the rounding.
 TIES_WITHIN = 1e-5
 
 
@@ -27,14 +27,14 @@ def fdr_q(p: Floats, tests: int | None = None) -> Floats:
 
 def family_wise(
     z: Floats,
-    shuffled: Iterable[Floats],
+    permuted: Iterable[Floats],
     neighbours: Integers,
     threshold: float,
     sizes: Floats | None = None,
 ) -> pd.DataFrame:
-    """Compare each site's `z`, and each cluster's mass, with the largest of each shuffle.
+    """Compare each site's `z`, and each cluster's mass, with the largest of each permutation.
 
-    `shuffled` gives batches (shuffles, sites). A cluster is `neighbours` (pairs, 2) beyond the
+    `permuted` gives batches (permutations, sites). A cluster is `neighbours` (pairs, 2) beyond the
     `threshold` with one sign, and its mass is the sum of their |z| (Bullmore et al. 1999),
     each times the site's size if there are `sizes`.
     The result has `p_fwe`, `cluster` (from 1, by falling mass), `cluster_mass` and `p_cluster`.
@@ -42,7 +42,7 @@ def family_wise(
     peaks = []
     masses = []
     sizes = np.ones(len(z)) if sizes is None else np.array(sizes, float)
-    for batch in shuffled:
+    for batch in permuted:
         batch = np.nan_to_num(batch).astype(float)
         peaks += list(np.abs(batch).max(axis=1))
         masses += [_clusters(row, neighbours, threshold, sizes)[1].max() for row in batch]
@@ -60,7 +60,7 @@ def family_wise(
 
 
 def _share_at_least(observed: Floats, largest: list[float]) -> Floats:
-    """The data count as one of the shuffles, so no p is zero."""
+    """The data count as one of the permutations, so no p is zero."""
     below = np.searchsorted(np.sort(largest), observed * (1 - TIES_WITHIN))
     return np.where(np.isnan(observed), np.nan, 1 - below / (len(largest) + 1))
 

@@ -9,7 +9,7 @@ from bidsapp.arrays import Booleans, Floats, Integers
 from bidsapp.stats.designs import design_basis, person_means
 from bidsapp.stats.families import Families, share
 
-SHUFFLES_PER_BATCH = 200
+PERMUTATIONS_PER_BATCH = 200
 
 
 class Exchanges:
@@ -44,10 +44,10 @@ def permuted_predictors(
     others: Floats,
     person: Integers,
     families: Families,
-    shuffles: int,
+    permutations: int,
     rng: np.random.Generator,
 ) -> Iterator[Floats]:
-    """Batches (shuffles, scans) of a predictor, freed from the trait but not from the `others`.
+    """Batches (permutations, scans) of a predictor, freed from the trait but not from the `others`.
 
     What the others leave unexplained between people is exchanged (Smith's method in Winkler et
     al. 2014). What they leave within people, as of time since baseline, changes sign by family.
@@ -61,12 +61,12 @@ def permuted_predictors(
     exchanges = Exchanges(families)
     family = np.unique(families.family, return_inverse=True)[1]
 
-    def shuffled() -> Floats:
+    def permuted() -> Floats:
         signs = rng.choice([-1, 1], len(people))[family]
         return explained + between[exchanges.draw(rng)][place] + signs[place] * within
 
-    for size in _batches(shuffles):
-        yield np.array([shuffled() for _ in range(size)])
+    for size in _batches(permutations):
+        yield np.array([permuted() for _ in range(size)])
 
 
 class PairContrast:
@@ -97,8 +97,8 @@ class PairContrast:
             z = np.log(dz * counts[0] / (mz * counts[1])) / np.sqrt((2 / counts).sum(axis=0))
         return np.where(np.isfinite(z), np.maximum(z, 0), np.nan)
 
-    def permuted_z(self, shuffles: int, rng: np.random.Generator) -> Iterator[Floats]:
-        for size in _batches(shuffles):
+    def permuted_z(self, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
+        for size in _batches(permutations):
             yield self.z(rng.permuted(np.tile(self.identical, (size, 1)), axis=1))
 
 
@@ -109,4 +109,4 @@ def _unexplained(table: Floats) -> Floats:
 
 
 def _batches(total: int) -> list[int]:
-    return [min(SHUFFLES_PER_BATCH, total - n) for n in range(0, total, SHUFFLES_PER_BATCH)]
+    return [min(PERMUTATIONS_PER_BATCH, total - n) for n in range(0, total, PERMUTATIONS_PER_BATCH)]

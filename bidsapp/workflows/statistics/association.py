@@ -69,12 +69,12 @@ def with_family_wise(
     predictor = np.nan_to_num(centered(predictor))
     untested = np.where(table["p"].isna(), np.nan, 0)
     rng = np.random.default_rng(settings.random_seed)
-    shuffles = permuted_predictors(
+    permuted = permuted_predictors(
         predictor, others, person, study.families, settings.permutations, rng
     )
     corrected = family_wise(
         test(predictor[None]).z()[0] + untested,
-        (test(batch).z() + untested for batch in shuffles),
+        (test(batch).z() + untested for batch in permuted),
         measurements.neighbours,
         -special.ndtri(settings.cluster_threshold / 2),
         measurements.areas,

@@ -54,13 +54,13 @@ def _family_wise(left: Floats, measurements: Measurements, study: Study) -> pd.D
     settings = study.settings
     measured = np.isfinite(left).sum(axis=1) > 0
     contrast = PairContrast(left[measured], study.families.select(measured))
-    shuffled = contrast.permuted_z(
+    permuted = contrast.permuted_z(
         settings.permutations, np.random.default_rng(settings.random_seed)
     )
     threshold = -special.ndtri(settings.cluster_threshold)
     return family_wise(
         contrast.z(contrast.identical),
-        shuffled,
+        permuted,
         measurements.neighbours,
         threshold,
         measurements.areas,

@@ -14,7 +14,7 @@ from bidsapp.results import Measurements, SnpOutcome
 from bidsapp.stats import genetics
 from bidsapp.stats.association import MOST_ABSORBED, Model, genomic_models, pedigree_model
 from bidsapp.stats.designs import by_measured
-from bidsapp.stats.gwas import Gwas, Scanned
+from bidsapp.stats.gwas import Gwas, GwasBlock
 from bidsapp.stats.mixed import wald_test
 from bidsapp.stats.multiple_testing import fdr_q
 from bidsapp.workflows.statistics.association import with_family_wise
@@ -69,7 +69,7 @@ def associate_snps(
     for metric, values in measurements.values.items():
         models = _models(values[used], sample, study)
         if genotyped.candidates is None:
-            hits, best, tallies[metric] = _scan(metric, models, sample, measurements, study)
+            hits, best, tallies[metric] = _gwas(metric, models, sample, measurements, study)
         else:
             hits, best = _candidates(metric, models, sample, measurements, study)
         tests.append(hits)
@@ -78,7 +78,7 @@ def associate_snps(
     note = f"{genotyped.note} Relatedness comes from the {settings.relatedness}."
     if genotyped.candidates is None:
         note += (
-            f" {len(genotyped.file.snps):,} SNPs were scanned, but for those with a minor allele "
+            f" {len(genotyped.file.snps):,} SNPs were tested, except those with a minor allele "
             f"frequency under {settings.min_maf:g}; tests with p up to {settings.snp_threshold:g} "
             "are kept."
         )
@@ -135,7 +135,7 @@ def _candidates(
     return with_q(pd.concat(tables, ignore_index=True), "term"), _best_table(metric, about, best)
 
 
-def _scan(
+def _gwas(
     metric: str, models: list[Model], sample: Sample, measurements: Measurements, study: Study
 ) -> tuple[pd.DataFrame, pd.DataFrame, Integers]:
     settings, sites, snps = study.settings, measurements.sites, sample.genotyped.file.snps
@@ -145,20 +145,20 @@ def _scan(
             f"alone.\nLower it, to keep at most {MOST_ROWS:,}."
         )
     refit = max(REFIT_MARGIN * settings.snp_threshold, SPARE_REFITS / (len(snps) * len(sites)))
-    scanner = Gwas(models, len(sites), refit, settings.nprocs)
+    gwas = Gwas(models, len(sites), refit, settings.nprocs)
     scans = sample.scans(measurements.values[metric])
-    scan_block = partial(_scan_block, scanner, sample, scans, settings.min_maf)
+    test_block = partial(_test_block, gwas, sample, scans, settings.min_maf)
     size = min(-(-TESTS_PER_BLOCK // len(sites)), MOST_SNPS_PER_BLOCK)
     blocks = np.split(np.arange(len(snps)), range(size, len(snps), size))
     parts = []
     abouts = []
     tests = np.zeros(len(sites), int)
     tally = np.zeros(1, int)
-    with progress(f"Scanning SNPs for {metric}", len(snps)) as advance:
-        for scanned, about in spread(scan_block, blocks, settings.nprocs, settings.scheduler):
-            parts.append(scanned.rows)
+    with progress(f"GWAS of {metric}", len(snps)) as advance:
+        for block, about in spread(test_block, blocks, settings.nprocs, settings.scheduler):
+            parts.append(block.rows)
             abouts.append(about)
-            tests, tally = tests + scanned.tests, tally + scanned.tally
+            tests, tally = tests + block.tests, tally + block.tally
             advance(len(about))
 
     about = snps.join(pd.concat(abouts))
@@ -166,19 +166,19 @@ def _scan(
     kept = labelled(metric, sites.iloc[kept.pop("site")], kept).set_index("snp")
     hits = kept[kept["p"] <= settings.snp_threshold].drop(columns=["exact", "best"])
     hits.insert(3, "term", about["snp"].to_numpy()[hits.index])
-    hits = _with_scan_q(hits.join(about[ABOUT_A_SNP]), pd.Series(tests, sites["path"]))
+    hits = _with_gwas_q(hits.join(about[ABOUT_A_SNP]), pd.Series(tests, sites["path"]))
     return hits, _best_table(metric, about, kept[kept["best"]]), tally
 
 
-def _scan_block(
-    scanner: Gwas, sample: Sample, scans: Integers, min_maf: float, snps: Integers
-) -> tuple[Scanned, pd.DataFrame]:
+def _test_block(
+    gwas: Gwas, sample: Sample, scans: Integers, min_maf: float, snps: Integers
+) -> tuple[GwasBlock, pd.DataFrame]:
     dosages, about = sample.read(snps)
     common = genetics.is_common(about["frequency"].to_numpy(), min_maf)
-    scanned = scanner(dosages[common][:, sample.place])
-    which = np.flatnonzero(common)[scanned.rows["snp"]]
-    sizes = pd.DataFrame(_sizes(scans[scanned.rows["site"]], dosages[which]))
-    return replace(scanned, rows=sizes.join(scanned.rows.assign(snp=snps[which]))), about
+    block = gwas(dosages[common][:, sample.place])
+    which = np.flatnonzero(common)[block.rows["snp"]]
+    sizes = pd.DataFrame(_sizes(scans[block.rows["site"]], dosages[which]))
+    return replace(block, rows=sizes.join(block.rows.assign(snp=snps[which]))), about
 
 
 def _sizes(scans: Integers, dosages: Floats) -> dict[str, Integers]:
@@ -187,7 +187,7 @@ def _sizes(scans: Integers, dosages: Floats) -> dict[str, Integers]:
     return {"n": (usable > 0).sum(axis=1), "scans": usable.sum(axis=1)}
 
 
-def _with_scan_q(hits: pd.DataFrame, tests: pd.Series) -> pd.DataFrame:
+def _with_gwas_q(hits: pd.DataFrame, tests: pd.Series) -> pd.DataFrame:
     """The false discovery rate over all SNPs, given the number of `tests` at each path's sites."""
     hits = hits.reset_index(drop=True)
     in_path = tests.groupby(level=0).sum()

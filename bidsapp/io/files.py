@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and small JSON files."""
+"""Atomic writing, and reading with errors that say what to do: bytes, text and JSON."""
 
 import codecs
 import hashlib
@@ -33,6 +33,7 @@ def writing(path: Path) -> Iterator[Path]:
 
 
 def cannot_write(path: Path, error: OSError) -> CannotWriteError:
+    """The error to raise for a failed write, with the system's reason and what to check."""
     return CannotWriteError(
         f"Cannot write {path}: {error.strerror or error}.\n"
         "Check the folder's permissions and the free space on its disk."
@@ -48,13 +49,16 @@ def remove(path: Path) -> None:
 
 
 def remove_partial(folder: Path, name: str) -> None:
-    """Delete what a killed job left of files whose names match; no other job may be at them."""
+    """Delete the temporary files that a killed `writing` left for names matching a glob.
+
+    No other job may be writing such files at the time.
+    """
     for path in folder.glob(f".{'[0-9a-f]' * 12}-{name}"):
         remove(path)
 
 
 def is_listed(path: Path) -> bool:
-    """Whether there is such a file, or a link whose content is absent."""
+    """Whether the path exists, counting a broken link such as an unfetched DataLad file."""
     return path.is_symlink() or path.exists()
 
 
@@ -70,12 +74,14 @@ def require(path: Path) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
+    """A file's whole content; `MissingInputError` if it is absent or unreadable."""
     with reading(path) as stream:
         return stream.read()
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[BinaryIO]:
+    """Open a file as a binary stream, and turn any failure to read into `MissingInputError`."""
     require(path)
     try:
         with path.open("rb") as stream:
@@ -122,11 +128,13 @@ def _warn_once(message: str) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically, creating the folder if needed."""
     with writing(path) as partial:
         partial.write_text(text, encoding="utf-8")
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """Read a JSON object; refuse invalid JSON, naming the line, and any other kind of value."""
     try:
         content = json.loads(read_text(path))
     except json.JSONDecodeError as error:
@@ -139,6 +147,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write indented JSON atomically. Paths become text, and NaN is an error."""
     write_text(path, json.dumps(content, indent=2, allow_nan=False, default=os.fspath) + "\n")
 
 

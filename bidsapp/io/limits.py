@@ -20,6 +20,7 @@ DEFLATE_RATIO = 1_032
 
 
 def require_within(path: Path, what: str, found: float, limit: int) -> None:
+    """Refuse a file that claims more than `limit` of `what`, such as "voxels", or claims NaN."""
     if not found <= limit:
         raise BadDataError(
             f"{path} claims {found:,.0f} {what}, and tractpath reads at most {limit:,}.\n"

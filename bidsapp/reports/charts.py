@@ -23,7 +23,7 @@ class Chart:
 
 
 def chart(values: Floats, limits: tuple[float, float]) -> Chart:
-    """Missing values leave a gap."""
+    """Plot a tract profile's `values` (points,), clipped to the `limits`. NaN leaves a gap."""
     low, high = limits
     x = np.linspace(0, WIDTH, len(values))
     y = HEIGHT * (1 - (values - low) / (high - low)).clip(0, 1)

@@ -15,6 +15,7 @@ FAR_BRIGHTNESS = 0.45
 
 
 def direction_colours(directions: Floats) -> Floats:
+    """Direction-encoded RGB (..., 3), from 0 to 1, of world vectors (..., 3) of any length."""
     weights = directions**4
     return weights @ AXIS_COLOURS / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-30)
 
@@ -22,9 +23,10 @@ def direction_colours(directions: Floats) -> Floats:
 def draw_fibers(
     canvas: Floats, frame: Frame, fibers: Fibers, colours: Floats | None = None, width: int = 1
 ) -> Floats:
-    """Fibres over a grey `canvas` of the frame's shape, as RGB; nearer ones hide farther ones.
+    """Streamlines over a grey `canvas` (rows, columns), as RGB (rows, columns, 3) from 0 to 1.
 
-    `colours` has a row for each point; by default they show direction. `width` is in pixels.
+    Nearer ones hide farther ones. `colours` (points, 3 or 4) has a row for each point; by default
+    they show direction. `width` is in pixels.
     """
     starts = np.flatnonzero(fibers.owners[:-1] == fibers.owners[1:])
     steps = fibers.points[starts + 1] - fibers.points[starts]

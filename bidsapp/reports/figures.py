@@ -39,7 +39,7 @@ DISTINCT = to_rgba_array(
 
 @dataclass(frozen=True)
 class Scale:
-    """What colours stand for."""
+    """A colour scale from `low` to `high`, with the `label` of its colour bar."""
 
     label: str
     low: float = 0.0
@@ -48,10 +48,12 @@ class Scale:
 
     @property
     def mapping(self) -> ScalarMappable:
+        """The scale for Matplotlib: viridis, or purple to orange if diverging; grey for NaN."""
         colours = colormaps["PuOr_r"] if self.diverging else SEQUENTIAL
         return ScalarMappable(Normalize(self.low, self.high), colours.with_extremes(bad=NO_VALUE))
 
     def __call__(self, values: Floats) -> Floats:
+        """The RGBA colours (n, 4), from 0 to 1, of `values` (n,)."""
         return self.mapping.to_rgba(values)
 
 
@@ -88,10 +90,11 @@ class BrainFigure:
             place.text(-0.05, 0.5, scale.label, **_lettering(place, "right"), va="center")
 
     def row(self, row: int) -> list[tuple[Axes, Frame]]:
+        """The axes and the frame of one row's axial, coronal and sagittal panels."""
         return list(zip(self._panels[row], self._frames, strict=True))
 
     def lines(self, lines: Fibers, colours: Floats | None = None, *, row: int = 0) -> "BrainFigure":
-        """A few lines, as vectors, over the template's shadow; `colours` are for each point."""
+        """Draw a few lines as vector graphics over the template; `colours` is (points, 3 or 4)."""
         starts = np.flatnonzero(lines.owners[:-1] == lines.owners[1:])
         segments = np.stack([lines.points[starts], lines.points[starts + 1]], axis=1)
         inks = (
@@ -110,7 +113,7 @@ class BrainFigure:
     def fibers(
         self, fibers: Fibers, colours: Floats | None = None, *, row: int = 0, width: int = 1
     ) -> "BrainFigure":
-        """Any number of lines, as pixels."""
+        """Draw any number of streamlines as pixels; `colours` is (points, 3 or 4)."""
         for axes, frame in self.row(row):
             _show(axes, frame, draw_fibers(self._shadow(frame), frame, fibers, colours, width))
         return self
@@ -118,7 +121,10 @@ class BrainFigure:
     def dots(
         self, points: Floats, colours: Floats, *, row: int = 0, size: float = 1.0
     ) -> "BrainFigure":
-        """Points over the template's shadow, the nearest on top. `size` is in square points."""
+        """Draw `points` (n, 3) in RAS+ mm, in `colours` (n, 3 or 4), the nearest on top.
+
+        `size` is a dot's area in typographic points squared.
+        """
         for axes, frame in self.row(row):
             _show(axes, frame, self._shadow(frame))
             view = frame.view
@@ -130,7 +136,10 @@ class BrainFigure:
     def slices(
         self, image: Image, through: Floats, overlay: Image | None = None, *, row: int = 0
     ) -> "BrainFigure":
-        """An image from 0 to 1, cut through a point; the `overlay` holds RGBA."""
+        """Draw slices of an image from 0 to 1 `through` a point (3,) in RAS+ mm.
+
+        The `overlay` holds RGBA, (x, y, z, 4).
+        """
         for axes, frame in self.row(row):
             plane = frame.plane(through[frame.view.depth])
             _show(axes, frame, image.sample(plane).clip(0, 1))

@@ -1,4 +1,4 @@
-"""The Manhattan plot and the QQ plot of a SNP scan."""
+"""The Manhattan plot and the QQ plot of a GWAS."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ MOST_DOTS = 40_000
 
 
 def gwas_figure(snps: pd.DataFrame, tally: Integers, metric: str) -> Figure:
-    """From one metric's rows of `snps.tsv`, and the tally of all its tests."""
+    """Draw both plots from a metric's rows of `snps.tsv` and its `tally` (steps,) of z^2."""
     figure = Figure(figsize=(7.2, 2.7), layout="constrained")
     manhattan, qq = figure.subplots(1, 2, width_ratios=(2.6, 1))
     _manhattan(manhattan, snps.dropna(subset="p"), int(tally.sum()))

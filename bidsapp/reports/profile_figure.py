@@ -1,4 +1,4 @@
-"""One figure with a metric's profile, and its heritability, along every path."""
+"""One figure with a metric's tract profile, and its heritability, along every path."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,10 @@ GAP = 0.12
 
 
 def profile_figure(maps: SiteMaps, about: Mapping[str, Mapping[str, str]], units: str) -> Figure:
-    """The paths stand side by side in rows, each from its start to its end."""
+    """Plot the mean and SD, and a2 if there are twins, of the first MOST_PATHS paths.
+
+    The paths stand side by side in rows, each from its start to its end.
+    """
     summary, name = maps.summary, label(maps.metric)
     paths = list(summary.groupby("path", sort=False).groups.items())[:MOST_PATHS]
     mean, sd = summary["mean"], summary["sd"].fillna(0)

@@ -48,7 +48,7 @@ def slice_panels(scan: ScanResult, atlas: Atlas) -> list[dict[str, list[Panel]]]
 def fiber_panels(
     scan: ScanResult, lines: dict[str, Floats], atlas: Atlas
 ) -> dict[str, list[Panel]]:
-    """The `tractogram` and the `paths`, in three views."""
+    """The `tractogram` and the paths' `lines`, each (points, 3) in template mm, in three views."""
     fibers = _some(scan.template_fibers, np.arange(len(scan.template_fibers)), MOST_FIBERS)
     paths = Fibers.from_lines(list(lines.values()))
     panels: dict[str, list[Panel]] = {"tractogram": [], "paths": []}
@@ -62,7 +62,10 @@ def fiber_panels(
 
 
 def bundle_pictures(scan: ScanResult, lines: dict[str, Floats], atlas: Atlas) -> dict[str, Any]:
-    """Each path over its region's fibres, from the side that shows most of its course."""
+    """Each path over its region's streamlines, from the side that shows most of its course.
+
+    `lines` holds the paths that were found, each (points, 3) in template mm.
+    """
     pictures = {}
     for path in atlas.paths:
         size = np.ptp(path.guide, axis=0)

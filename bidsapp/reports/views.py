@@ -23,6 +23,7 @@ class View:
 
     @property
     def depth(self) -> int:
+        """The world axis along which the viewer looks: 0, 1 or 2 for x, y or z."""
         return 3 - self.across - self.up
 
 
@@ -36,7 +37,7 @@ VIEWS = (
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A box of the world from `low` to `high`, seen from one side. Row 0 is at the bottom."""
+    """A box from `low` (3,) to `high` (3,) in RAS+ mm, in one view. Row 0 is at the bottom."""
 
     view: View
     low: Floats
@@ -45,21 +46,24 @@ class Frame:
 
     @classmethod
     def around(cls, grid: Grid, view: View, pixel_mm: float) -> "Frame":
+        """The frame that holds all of a grid, out to the faces of its outermost voxels."""
         corners = grid.to_world(np.indices((2, 2, 2)).reshape(3, -1).T * grid.shape - 0.5)
         return cls(view, corners.min(axis=0), corners.max(axis=0), pixel_mm)
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The picture's rows and columns, in pixels."""
         size = np.rint((self.high - self.low) / self.pixel_mm)
         return int(size[self.view.up]), int(size[self.view.across])
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
+        """The left, right, bottom and top edges in mm, as Matplotlib's `imshow` takes them."""
         across, up = self.view.across, self.view.up
         return self.low[across], self.high[across], self.low[up], self.high[up]
 
     def plane(self, position: float) -> Floats:
-        """The points (rows, columns, 3) of the pixels of one slice."""
+        """The pixels' centres (rows, columns, 3), in RAS+ mm, at `position` mm in depth."""
         points = np.full((*self.shape, 3), position, float)
         for axis, index in zip(
             (self.view.up, self.view.across), np.indices(self.shape), strict=True
@@ -68,7 +72,7 @@ class Frame:
         return points
 
     def project(self, points: Floats) -> Floats:
-        """The column, the row, and the nearness to the viewer from 0 to 1, of points (n, 3)."""
+        """Points (n, 3) in RAS+ mm as (n, 3): column, row, and nearness to the viewer, 0 to 1."""
         view, offsets = self.view, points - self.low
         depth = offsets[:, view.depth] / (self.high - self.low)[view.depth]
         flat = offsets[:, [view.across, view.up]] / self.pixel_mm - 0.5

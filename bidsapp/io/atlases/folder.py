@@ -28,6 +28,7 @@ SIDES = {"l": "L", "left": "L", "r": "R", "right": "R"}
 
 
 def read_atlas(folder: Path) -> Atlas:
+    """Read and check an atlas's template, labels, regions and paths, and draw each path's guide."""
     if not folder.is_dir():
         raise MissingInputError(
             f"There is no atlas folder {folder}.\nCheck --atlas, or omit it for the packaged atlas."

@@ -18,6 +18,7 @@ BOUND = re.compile(r"(?<!\S)([xyz])\s*([<>])\s*(-?\d+(?:\.\d+)?)(?![^\s;|])")
 
 
 def read_tracts(folder: Path, atlas: Atlas) -> tuple[Tract, ...]:
+    """Read each named tract's inclusion and exclusion rules, in terms of the atlas's regions."""
     path = folder / TRACTS
     if not path.exists():
         raise MissingInputError(
@@ -47,7 +48,7 @@ def read_tracts(folder: Path, atlas: Atlas) -> tuple[Tract, ...]:
 
 
 def with_moved_bounds(folder: Path, move: Callable[[int, float], float]) -> pd.DataFrame:
-    """The table for another space; `move` takes an axis and a coordinate, and gives the new one."""
+    """The rules for another space; `move` maps an axis and a bound in mm to the new one."""
 
     def moved(bound: re.Match[str]) -> str:
         return f"{bound[1]}{bound[2]}{move('xyz'.index(bound[1]), float(bound[3])):.1f}"

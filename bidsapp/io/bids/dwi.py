@@ -1,4 +1,4 @@
-"""Reading a diffusion scan, and refusing one that cannot give a tensor."""
+"""Reading a diffusion-weighted (DWI) scan, and refusing one that cannot give a tensor."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -55,6 +55,7 @@ def read_source(source: ScanSource) -> Scan:
 
 
 def read_table_of(source: ScanSource) -> GradientTable:
+    """The scan's gradient table in world axes, read without loading the image's voxels."""
     affine = stored_grid(source.image).affine
     return read_gradient_table(source.gradient_files, affine, qsiprep=source.from_qsiprep)
 
@@ -69,7 +70,7 @@ def is_b0_only(source: ScanSource) -> bool:
 
 
 def read_mask(path: Path, scan: Scan) -> Booleans:
-    """A given brain mask, on the scan's grid and without its empty voxels."""
+    """A given brain mask (x, y, z) on the scan's grid, without the voxels that are empty at b0."""
     mask = read_volume(path).lookup(scan.grid.centers()) > 0.5
     mask &= scan.mean_of(scan.gradients.is_b0) > 0
     if not mask.any():
@@ -78,7 +79,10 @@ def read_mask(path: Path, scan: Scan) -> Booleans:
 
 
 def read_scalar(path: Path, mask: Booleans, grid: Grid) -> Image:
-    """Another tool's map, which must lie in the scan's world space."""
+    """Another tool's scalar map, on its own grid, which must lie in the scan's world space.
+
+    It is refused if it has values in under a tenth of the brain `mask` (x, y, z) on `grid`.
+    """
     scalar = read_volume(path)
     share = (np.nan_to_num(scalar.lookup(grid.to_world(np.argwhere(mask)))) != 0).mean()
     if share < 0.1:
@@ -90,6 +94,7 @@ def read_scalar(path: Path, mask: Booleans, grid: Grid) -> Image:
 
 
 def read_volume(path: Path) -> Image:
+    """Read an image that must hold a single volume, as (x, y, z)."""
     shape = read_header(path).shape
     if np.prod(shape[3:]) != 1:
         raise BadDataError(f"{path} has the shape {shape}.\nGive an image of one volume.")
@@ -98,7 +103,7 @@ def read_volume(path: Path) -> Image:
 
 
 def read_phase_direction(source: ScanSource) -> Floats:
-    """The world direction of phase encoding, up to its sign.
+    """The unit world direction (3,) of phase encoding, up to its sign.
 
     If the sidecar is silent, it is the image axis closest to front-to-back, the usual choice.
     """

@@ -12,7 +12,7 @@ IMAGE_EXTENSIONS = [".nii", ".nii.gz"]
 
 @dataclass(frozen=True)
 class ScanSource:
-    """A scan is named by its entities: `sub-04_run-1`. `description` is its dataset's."""
+    """A DWI `image` in the BIDS dataset at `root`, with the dataset's `description`."""
 
     root: Path
     image: Path
@@ -20,25 +20,29 @@ class ScanSource:
 
     @property
     def preprocessed(self) -> bool:
+        """Whether the image is corrected already: in a derivative dataset, or `desc-preproc`."""
         is_derivative = self.description.get("DatasetType") == "derivative"
         return is_derivative or self.from_qsiprep or entities(self.image).get("desc") == "preproc"
 
     @property
     def from_qsiprep(self) -> bool:
+        """Whether the dataset names QSIPrep as its maker, whose b-vectors have other signs."""
         makers = [self.description.get(key) for key in ("GeneratedBy", "PipelineDescription")]
         return "qsiprep" in str(makers).lower()
 
     @property
     def name(self) -> str:
-        """A derivative's `desc` is left out, since outputs carry their own."""
+        """The scan's entities, as in `sub-04_run-1`; without `desc`, as outputs have their own."""
         return "_".join(f"{k}-{v}" for k, v in entities(self.image).items() if k != "desc")
 
     @property
     def participant(self) -> str:
+        """The participant_id, with its prefix: `sub-04`."""
         return self.name.partition("_")[0]
 
     @property
     def session(self) -> str | None:
+        """The session_id, with its prefix, as in `ses-2`; None if the image has no session."""
         label = entities(self.image).get("ses")
         return f"ses-{label}" if label else None
 
@@ -56,7 +60,11 @@ class ScanSource:
         return next(filter(is_listed, masks), None) if self.preprocessed else None
 
     def companions(self, extension: str) -> list[Path]:
-        """The files that apply to this image by BIDS inheritance, the most specific last."""
+        """The files that apply to this image by BIDS inheritance, the most specific last.
+
+        pybids gives the same sidecars and bval files, but for 300 scans it took 12 s to index and
+        look them up, against 0.1 s here.
+        """
         own = entities(self.image).items()
         found = []
         for folder in reversed(self.image.relative_to(self.root).parents):
@@ -69,9 +77,11 @@ class ScanSource:
         return found
 
     def metadata(self) -> dict[str, Any]:
+        """The JSON sidecars merged by BIDS inheritance, where the more specific value wins."""
         return {k: v for path in self.companions(".json") for k, v in read_json(path).items()}
 
     def companion(self, extension: str) -> Path:
+        """The most specific file with this extension, such as ".bval"; an error if none applies."""
         beside = self._beside(extension)
         if found := [beside] if is_listed(beside) else self.companions(extension):
             return found[-1]
@@ -85,5 +95,10 @@ class ScanSource:
 
 
 def entities(path: Path) -> dict[str, str]:
+    """The BIDS entities of a file name, in its order and spelling: {"sub": "04", "run": "1"}.
+
+    pybids' `parse_file_entities` drops entities that it does not know, and renames and reorders the
+    others, so two scans could get one name.
+    """
     pairs = (part.partition("-") for part in path.name.partition(".")[0].split("_")[:-1])
     return {key: value for key, _, value in pairs}

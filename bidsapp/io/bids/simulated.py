@@ -63,6 +63,7 @@ def start_dataset(root: Path, people: pd.DataFrame, settings: dict[str, Any]) ->
 
 
 def write_scan(root: Path, name: str, scan: Scan) -> None:
+    """Write a simulated scan under its BIDS `name`, as a 16-bit image with its bval and bvec."""
     stem = root / name.partition("_")[0] / "dwi" / f"{name}_dwi"
     signal = np.rint(scan.signal.clip(0, np.iinfo(np.int16).max)).astype(np.int16)
     write_image(stem.with_suffix(".nii.gz"), Image(signal, scan.grid))

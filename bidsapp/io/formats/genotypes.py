@@ -24,9 +24,10 @@ NOT_AUTOSOMES = {"x", "y", "xy", "m", "mt", "23", "24", "25", "26"}
 
 @dataclass(frozen=True, eq=False)
 class Genotypes:
-    """The `people` and `snps` of a file. A table's `dosages` are held; PLINK's stay on disk.
+    """The `people` and `snps` of a genotype file.
 
-    `snps` has snp, chromosome, position, effect_allele and other_allele.
+    A table's `dosages` (people, SNPs) are held in memory; PLINK's stay on disk. `snps` has snp,
+    chromosome, position, effect_allele and other_allele.
     """
 
     path: Path
@@ -35,7 +36,7 @@ class Genotypes:
     dosages: Floats | None
 
     def read(self, snps: Integers) -> Floats:
-        """Copies of the effect allele, (people, snps); NaN is missing."""
+        """The dosages (people, n), from 0 to 2, of the SNPs with indices (n,); NaN is missing."""
         if self.dosages is not None:
             return self.dosages[:, snps]
         sizes = {"iid_count": len(self.people), "sid_count": len(self.snps)}
@@ -43,7 +44,7 @@ class Genotypes:
             return bed.read(np.s_[:, snps], dtype="float32")
 
     def find(self, names: Sequence[str]) -> Integers:
-        """The SNPs with these names, or with the names in this one file."""
+        """The indices (n,) of the named SNPs. A single name may be a file that lists them."""
         if len(names) == 1 and Path(names[0]).is_file():
             names = list(dict.fromkeys(re.split(r"[\s,;]+", read_text(Path(names[0])).strip())))
         ids = self.snps["snp"].str.lower()
@@ -69,10 +70,12 @@ class Genotypes:
         return pd.unique(np.array(found))
 
     def autosomal(self) -> Integers:
+        """The indices (n,) of all SNPs but those on the sex chromosomes or mitochondrial DNA."""
         names = self.snps["chromosome"].astype(str).str.lower().str.removeprefix("chr")
         return np.flatnonzero(~names.isin(NOT_AUTOSOMES))
 
     def checksum(self) -> str:
+        """The SHA-256 of the dosage table, or of the three PLINK files together."""
         endings = PLINK_ENDINGS if self.dosages is None else [self.path.suffix]
         return checksum(*(self.path.with_suffix(ending) for ending in endings))
 

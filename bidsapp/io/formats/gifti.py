@@ -11,6 +11,7 @@ from bidsapp.io.files import read_bytes, writing
 
 
 def write_surface(path: Path, points: Floats, triangles: Integers) -> None:
+    """Write a mesh of `points` (vertices, 3) in RAS+ mm and `triangles` (t, 3)."""
     arrays = [
         GiftiDataArray(points.astype(np.float32), "pointset"),
         GiftiDataArray(triangles.astype(np.int32), "triangle"),
@@ -19,6 +20,7 @@ def write_surface(path: Path, points: Floats, triangles: Integers) -> None:
 
 
 def write_vertex_values(path: Path, maps: Mapping[str, Floats]) -> None:
+    """Write `maps`, each (vertices,), as the named shape arrays of one file."""
     named = maps.items()
     _write(
         path, [GiftiDataArray(v.astype(np.float32), "shape", meta={"Name": k}) for k, v in named]
@@ -26,6 +28,7 @@ def write_vertex_values(path: Path, maps: Mapping[str, Floats]) -> None:
 
 
 def read_triangles(path: Path) -> Integers:
+    """The vertex indices (t, 3) of a surface's triangles."""
     return GiftiImage.from_bytes(read_bytes(path)).agg_data("triangle").astype(int)
 
 

@@ -18,7 +18,11 @@ TRACE_MARK = 100
 
 @dataclass(frozen=True, eq=False)
 class GradientTable:
-    """The gradients, their `lengths` as written over the longest, and the table's own axes."""
+    """A gradient table as read: the gradients in world axes, and how the file wrote them.
+
+    `lengths` (volumes,) are those of the b-vectors, relative to the longest. `to_world` (3, 3)
+    takes the file's axes to world axes.
+    """
 
     gradients: Gradients
     lengths: Floats
@@ -26,7 +30,7 @@ class GradientTable:
 
 
 def bvec_to_world(affine: Floats, *, qsiprep: bool = False) -> Floats:
-    """The orthogonal matrix that takes a BIDS bvec to world axes.
+    """The orthogonal matrix (3, 3) from BIDS b-vectors to world axes, for an `affine` (4, 4).
 
     A bvec follows the image's axes, with its first component negated when the determinant of
     the affine is positive. QSIPrep's bvecs lack that negation.
@@ -39,7 +43,7 @@ def bvec_to_world(affine: Floats, *, qsiprep: bool = False) -> Floats:
 def read_gradient_table(
     files: list[Path], affine: Floats, *, qsiprep: bool = False
 ) -> GradientTable:
-    """Read a bval and a bvec for an image with this affine, or one MRtrix table in world axes."""
+    """Read a bval and a bvec for an image's `affine` (4, 4), or one MRtrix table in world axes."""
     to_world = np.eye(3) if len(files) == 1 else bvec_to_world(affine, qsiprep=qsiprep)
     if len(files) == 1:
         rows = _read_numbers(files[0])
@@ -73,7 +77,7 @@ def _read_pair(bval: Path, bvec: Path) -> tuple[Floats, Floats]:
 
 
 def write_gradients(bval: Path, bvec: Path, gradients: Gradients, affine: Floats) -> None:
-    """Write the gradients of an image whose file has this affine."""
+    """Write the bval and the bvec of an image whose file has this `affine` (4, 4)."""
     bvecs = gradients.directions @ bvec_to_world(affine)
     write_text(bval, " ".join(f"{b:g}" for b in gradients.bvals) + "\n")
     write_text(bvec, "".join(" ".join(f"{v:.8f}" for v in row) + "\n" for row in bvecs.T))

@@ -73,7 +73,10 @@ def stored_grid(path: Path) -> Grid:
 
 
 def read_image(path: Path, *, volumes: Booleans | None = None) -> Image:
-    """Read an image, or some `volumes` of a series, as float32 in the order nearest RAS."""
+    """Read an image as float32, in the voxel order nearest RAS.
+
+    Of a series (x, y, z, n), only the marked `volumes` (n,) are read if they are given.
+    """
     nifti = read_header(path)
     orientation = io_orientation(nifti.affine)
     shape = nifti.shape[:3]

@@ -30,7 +30,7 @@ UNREADABLE = (
 
 
 def read_fibers(path: Path, most: int) -> Fibers:
-    """Fibres in RAS+ mm. Of more than `most`, an even sample of that many is kept."""
+    """Streamlines in RAS+ mm. Of more than `most`, an even sample of that many is kept."""
     require(path)
     try:
         # nibabel warns where it guesses at a header; the check against the brain judges that.

@@ -24,7 +24,11 @@ def write_trx(
     at_points: Mapping[str, Floats] | None = None,
     of_fibers: Mapping[str, Floats] | None = None,
 ) -> None:
-    """Write fibres with named groups of them. TRX holds no empty group and no empty file."""
+    """Write streamlines in RAS+ mm, with named `groups` of their indices.
+
+    `at_points` holds arrays (points, ...) and `of_fibers` arrays (streamlines, ...). TRX cannot be
+    empty: empty groups are dropped, and without streamlines the file is removed.
+    """
     if not len(fibers):
         remove(path)
         return
@@ -50,20 +54,23 @@ def write_named_lines(
     grid: Grid,
     at_points: Mapping[str, Floats] | None = None,
 ) -> None:
-    """Write single lines, each as a group of its own name."""
+    """Write `lines`, each (points, 3) in RAS+ mm, as TRX with a group named for each.
+
+    `at_points` holds arrays (points, ...) for all the lines end to end.
+    """
     groups = {name: np.array([number]) for number, name in enumerate(lines)}
     write_trx(path, Fibers.from_lines(list(lines.values())), grid, groups, at_points=at_points)
 
 
 def write_tck(path: Path, lines: Mapping[str, Floats]) -> None:
-    """For MRtrix3, which does not read TRX."""
+    """Write `lines`, each (points, 3) in RAS+ mm, as TCK for MRtrix3, which does not read TRX."""
     tractogram = nib.streamlines.Tractogram(list(lines.values()), affine_to_rasmm=np.eye(4))
     with writing(path) as partial:
         nib.streamlines.save(tractogram, partial)
 
 
 def read_trx(path: Path) -> tuple[Fibers, dict[str, Integers]]:
-    """The fibres and the groups of a file that `write_trx` wrote."""
+    """The streamlines, in RAS+ mm, and each group's indices, from a file of `write_trx`."""
     require(path)
     try:
         trx = trx_file_memmap.load(str(path))

@@ -13,6 +13,7 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
+    """Write a BIDS table: n/a for missing, nine digits, and no text that would run as a formula."""
     text = table.select_dtypes(exclude=["number", "bool"])
     guarded = {
         name: column.astype(object).replace(changes)

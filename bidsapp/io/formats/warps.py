@@ -15,12 +15,13 @@ PRECISION_MM = 1 / 64
 
 
 def write_warp(path: Path, transform: Callable[[Floats], Floats], grid: Grid) -> None:
-    """Store where the transform takes each voxel of a grid in its source space."""
+    """Store a `transform` of points (..., 3) in RAS+ mm as displacements on its source's grid."""
     centers = grid.centers()
     vectors = np.rint((transform(centers) - centers) / PRECISION_MM) * PRECISION_MM * RAS_TO_LPS
     write_image(path, Image(vectors[:, :, :, None].astype(np.float32), grid), intent="vector")
 
 
 def read_warp(path: Path) -> Warp:
+    """Read a displacement field that `write_warp` wrote, turning it from LPS+ to RAS+ mm."""
     field = read_image(path)
     return Warp(np.eye(4), Image(field.data[:, :, :, 0] * RAS_TO_LPS, field.grid))

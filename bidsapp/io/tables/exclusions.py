@@ -13,7 +13,9 @@ from bidsapp.io.tables.spreadsheets import readings
 
 
 def excluded_scans(path: Path, scans: pd.DataFrame, unscanned: Collection[str]) -> set[str]:
-    """The `scans` (participant_id, scan) that have the person and the entities of some entry.
+    """The names of the `scans` (participant_id, scan) that an exclusion list matches.
+
+    A scan matches an entry if it has that person and all of the entry's BIDS entities.
 
     An entry must name one of them, or one of the `unscanned` people: a typing error would
     otherwise leave a bad scan in.
@@ -41,7 +43,7 @@ def excluded_scans(path: Path, scans: pd.DataFrame, unscanned: Collection[str]) 
 
 
 def read_exclusions(path: Path) -> set[str]:
-    """A table with a `scan` or a `participant_id` column, or a bare list of names."""
+    """The entries of a table with a `scan` or a `participant_id` column, or of a bare list."""
     for column in ("scan", "participant_id"):
         if has_columns(path, [column]):
             table = read_table(path, [column])

@@ -10,6 +10,7 @@ log = logging.getLogger(__name__)
 
 
 def with_prefix(label: str, prefix: str = "sub-") -> str:
+    """The label with its BIDS prefix exactly once: 04 and SUB-04 both become sub-04."""
     return prefix + (label[len(prefix) :] if label.lower().startswith(prefix) else label)
 
 
@@ -39,7 +40,7 @@ def respell(listed: Iterable[str], known: Iterable[str], prefix: str = "sub-") -
 
 
 def people_named(path: Path, listed: Iterable[str], known: Iterable[str]) -> dict[str, str]:
-    """`respell` the people of a file, and say so if that took any guess."""
+    """Map a file's `listed` ids to the `known` ones by `respell`, and log any inexact match."""
     names = respell(listed, known)
     if guessed := [(label, name) for label, name in names.items() if with_prefix(label) != name]:
         log.info("%s: ids such as '%s' are taken for '%s'.", path, *guessed[0])

@@ -35,6 +35,7 @@ class Participants:
 
     @property
     def files(self) -> str:
+        """The tables' paths, joined by "and" for a message."""
         return " and ".join(str(source.table.path) for source in self.sources)
 
     @property
@@ -43,7 +44,7 @@ class Participants:
         return list(dict.fromkeys(p for s in self.sources for p in s.keys["participant_id"]))
 
     def locate(self, person: str) -> str:
-        """The name, with its line in the first table that has it."""
+        """A person's id with their first line number, for a message: "sub-04 (line 5)"."""
         listed = pd.concat([source.keys["participant_id"] for source in self.sources])
         return f"{person} (line {(listed == person).idxmax()})"
 

@@ -1,4 +1,4 @@
-"""Who is related to whom, from the columns that say so."""
+"""The pedigree, from the participants' columns for family, twin pair, zygosity and parents."""
 
 import re
 import unicodedata
@@ -23,6 +23,7 @@ ORDINARY_FAMILY = 4
 
 
 def has_families(participants: Participants) -> bool:
+    """Whether any table says who is related, by a family_id or a twin_pair column."""
     return "family_id" in participants or "twin_pair" in participants
 
 

@@ -1,4 +1,4 @@
-"""Tables of profiles, a row for each scan and point: tractpath's own, pyAFQ's, AFQ-Browser's."""
+"""Tractometry tables, a row for each scan and point: tractpath's, pyAFQ's or AFQ-Browser's."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,7 +19,10 @@ NO_METRICS = {*POSITION, *TEMPLATE_POSITION, "index"}
 
 
 def read_profile_table(path: Path, metrics: Sequence[str]) -> tuple[pd.DataFrame, Measurements]:
-    """The scans (participant_id, session_id, scan), and their `metrics`, or else all there are."""
+    """The scans (participant_id, session_id, scan) and their tract profiles (scans, sites).
+
+    If no `metrics` are named, every numeric column but the coordinates is one.
+    """
     table = read_table(path, REQUIRED)
     table.require_values(*REQUIRED)
     if table.cells.empty:

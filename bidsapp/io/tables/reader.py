@@ -63,7 +63,7 @@ class Table:
         return self.cells[column]
 
     def records(self, names: Sequence[str]) -> dict[int, dict]:
-        """Some columns of each line."""
+        """For each line number, the cells of the named columns; None is missing."""
         columns = [self[name] for name in names]
         return {
             line: dict(zip(names, row, strict=True))
@@ -71,7 +71,7 @@ class Table:
         }
 
     def is_numeric(self, name: str) -> bool:
-        """A column that is mostly numbers has a typing error, not a level for each number."""
+        """Whether at least half of a column is numbers; the rest are then typing errors."""
         cells = self[name].dropna().iloc[:10_000]
         return bool(cells.str.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?").mean() >= 0.5)
 
@@ -90,7 +90,7 @@ class Table:
         return values.where(np.isfinite(values))
 
     def measurements(self, name: str) -> pd.Series:
-        """`numbers`, where a code for a missing value, such as -999, would pass for data."""
+        """Like `numbers`, but refuses what looks like a code for missing, such as -999."""
         values = self.numbers(name)
         coded = values.isin(MISSING_CODES)
         if coded.any() and (others := values[~coded].dropna()).nunique() > 1:
@@ -105,6 +105,7 @@ class Table:
         return values
 
     def require_values(self, *names: str) -> None:
+        """Refuse the table, naming the line, if a cell of these columns is missing."""
         for name in names:
             if (lacking := self[name].isna()).any():
                 raise BadDataError(
@@ -113,6 +114,7 @@ class Table:
                 )
 
     def require_unique(self, values: pd.Series) -> None:
+        """Refuse the table if any of the `values`, indexed by line number, occurs twice."""
         if values.duplicated().any():
             line = values.duplicated().idxmax()
             raise BadDataError(
@@ -159,6 +161,7 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
 
 
 def has_columns(path: Path, names: Sequence[str]) -> bool:
+    """Whether one of the file's first rows is a header with all these names, or their synonyms."""
     return any(
         all(_find(name, list(map(clean, cells))) for name in names)
         for rows in readings(path)

@@ -22,6 +22,7 @@ COLUMNS = ("zygosity", "ZygosityGT", "ZygositySR")
 
 
 def has_zygosity(participants: Participants) -> bool:
+    """Whether any table has a zygosity column, under one of the names that studies use."""
     return any(column in participants for column in COLUMNS)
 
 

@@ -17,6 +17,7 @@ from bidsapp.workflows.statistics.tables import labelled, with_q
 
 
 def associate(measurements: Measurements, study: Study) -> Outcome:
+    """Test every predictor at every site by a mixed model, with FDR, and FWE if permuting."""
     variables = study.variables
     if variables.terms.columns.empty:
         return Outcome(None, "")
@@ -64,7 +65,11 @@ def with_family_wise(
     measurements: Measurements,
     study: Study,
 ) -> pd.DataFrame:
-    """Add the permutation tests of one predictor to its `table`, which has a row for each site."""
+    """Add one predictor's FWE-corrected p-values to its `table`, which has a row for each site.
+
+    `predictor` and `person` are (scans,). `others` (scans, k) are the remaining fixed effects, and
+    `test` is the null model that holds only those.
+    """
     settings = study.settings
     predictor = np.nan_to_num(centered(predictor))
     untested = np.where(table["p"].isna(), np.nan, 0)

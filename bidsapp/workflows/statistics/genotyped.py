@@ -24,9 +24,11 @@ RELATEDNESS_SNPS = (100, 10_000)
 
 @dataclass(frozen=True, eq=False)
 class Genotyped:
-    """`rows` (people, choices) are each person's row in the file, then their identical twins'.
+    """A genotype file, matched to the people of a study.
 
-    Without `candidates` the whole file is scanned. `relationship` is among the `present` people.
+    `rows` (people, choices) are each person's row in the file, then their MZ twins'; -1 is none.
+    `candidates` are the indices of the SNPs to test, or None for a GWAS of the whole file.
+    `relationship` is the GRM (present people, present people), if one was asked for.
     """
 
     file: Genotypes
@@ -37,14 +39,17 @@ class Genotyped:
 
     @property
     def present(self) -> Booleans:
+        """Which people (people,) have genotypes, their own or an MZ twin's."""
         return self.rows.max(axis=1) >= 0
 
     @property
     def count(self) -> int:
+        """The number of SNPs to test: the candidates, or else all in the file."""
         return len(self.file.snps if self.candidates is None else self.candidates)
 
     @property
     def note(self) -> str:
+        """A sentence for the report on how many people have genotypes, and how many a twin's."""
         borrowed = (self.present & (self.rows[:, 0] < 0)).sum()
         return (
             f"{self.present.sum()} of {len(self.rows)} people have genotypes"
@@ -52,10 +57,11 @@ class Genotyped:
         )
 
     def dosages(self, snps: Integers) -> Floats:
-        """(present people, snps)"""
+        """The dosages (present people, n) of the SNPs with indices (n,); NaN is missing."""
         return genetics.first_known(self.file.read(snps), self.rows[self.present])
 
     def blocks(self, snps: Integers) -> Iterator[Floats]:
+        """The `dosages` of the SNPs with indices (n,), at most SNPS_PER_READ at a time."""
         return (
             self.dosages(snps[n : n + SNPS_PER_READ]) for n in range(0, len(snps), SNPS_PER_READ)
         )
@@ -64,7 +70,11 @@ class Genotyped:
 def match_genotypes(
     settings: ModelSettings, everyone: list[str], pedigree: Families, scanned: Integers
 ) -> Genotyped:
-    """`scanned` picks the study's people from `everyone`; a genotyped twin need not be scanned."""
+    """Read the genotypes, match them to people, check zygosity, and compute the GRM if asked.
+
+    `scanned` (people,) indexes those of `everyone` who have an MRI scan. An MZ twin without one may
+    still lend their genotypes.
+    """
     assert settings.genotypes is not None
     file = read_genotypes(settings.genotypes)
     own = _rows_in(file, everyone)

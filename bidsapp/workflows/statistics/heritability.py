@@ -20,6 +20,7 @@ KEEP_C_BELOW = 0.05
 
 
 def heritability(measurements: Measurements, study: Study) -> Outcome:
+    """Fit the twin models to every metric, mark the `selected` one, and add FDR q-values."""
     if not study.has_twins:
         return Outcome(None, study.twin_note)
     fit = partial(_fit_metric, measurements, study)

@@ -33,7 +33,10 @@ def who_is_left_out(
 
 
 def with_scans(left_out: pd.DataFrame, scans: pd.DataFrame) -> pd.DataFrame:
-    """Add `scans` that never reached the statistics; their `reason` is the better one."""
+    """Add `scans` that were dropped before the statistics, each with its own `reason`.
+
+    They replace the rows that say only that their person has no scan.
+    """
     told = left_out["scan"].isna() & left_out["participant_id"].isin(scans["participant_id"])
     both = [scans.assign(left_out_of=EVERYTHING), left_out[~told]]
     return pd.concat(both, ignore_index=True)[COLUMNS]

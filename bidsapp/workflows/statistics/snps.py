@@ -1,4 +1,4 @@
-"""SNP association: every test of a few candidates, or the outstanding ones of a whole file."""
+"""SNP association: every test of a few candidate SNPs, or the top hits of a GWAS."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -34,14 +34,18 @@ ABOUT_A_SNP = ["effect_allele", "frequency", "missingness"]
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The scans that are `used`, and the `place` of each one's person among those genotyped."""
+    """The scans that enter the SNP tests.
+
+    `used` (scans,) marks them, and `place` (used scans,) is the index of each one's person among
+    the genotyped people.
+    """
 
     genotyped: Genotyped
     used: Booleans
     place: Integers
 
     def read(self, snps: Integers) -> tuple[Floats, pd.DataFrame]:
-        """The dosages (snps, present people), and what they say of each SNP."""
+        """The dosages (n, present people) of `snps` (n,), and their frequency and missingness."""
         dosages = self.genotyped.dosages(snps)
         people = dosages[np.unique(self.place)]
         about = {
@@ -51,7 +55,7 @@ class Sample:
         return dosages.T, pd.DataFrame(about, snps)
 
     def scans(self, values: Floats) -> Integers:
-        """How many scans of each person have a value at each site, (sites, present people)."""
+        """Each person's number of scans (sites, present people) with `values` (scans, sites)."""
         counts = np.zeros((self.genotyped.present.sum(), values.shape[1]), np.int16)
         np.add.at(counts, self.place, np.isfinite(values[self.used]))
         return np.ascontiguousarray(counts.T)
@@ -188,7 +192,7 @@ def _sizes(scans: Integers, dosages: Floats) -> dict[str, Integers]:
 
 
 def _with_gwas_q(hits: pd.DataFrame, tests: pd.Series) -> pd.DataFrame:
-    """The false discovery rate over all SNPs, given the number of `tests` at each path's sites."""
+    """Add FDR q-values over all SNPs, given the number of `tests` at each path's sites."""
     hits = hits.reset_index(drop=True)
     in_path = tests.groupby(level=0).sum()
     q_path = np.full(len(hits), np.nan)

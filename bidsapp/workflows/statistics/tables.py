@@ -6,7 +6,7 @@ from bidsapp.stats.multiple_testing import fdr_q
 
 
 def labelled(metric: str, sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
-    """`results`, which has a row for each row of `sites`, after the metric, path and point."""
+    """Put metric, path and point columns before `results`, which has a row for each of `sites`."""
     names = sites[["path", "point"]].reset_index(drop=True)
     table = pd.concat([names, results.reset_index(drop=True)], axis=1)
     table.insert(0, "metric", metric)
@@ -14,11 +14,12 @@ def labelled(metric: str, sites: pd.DataFrame, results: pd.DataFrame) -> pd.Data
 
 
 def q_within(table: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """FDR q-values of the column `p`, corrected within each group of rows with equal `keys`."""
     return table.groupby(keys)["p"].transform(fdr_q)
 
 
 def with_q(table: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """Add `q_path` and `q_global` after `p`, within each metric and each value of `kind`."""
+    """Add the FDR columns `q_path` and `q_global` after `p`, within each metric and `kind`."""
     place = list(table.columns).index("p") + 1
     table.insert(place, "q_path", q_within(table, ["metric", kind, "path"]))
     table.insert(place + 1, "q_global", q_within(table, ["metric", kind]))

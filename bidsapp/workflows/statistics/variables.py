@@ -23,10 +23,11 @@ MOST_LEVELS = 200
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """`covariates` (scans, k) and a named column for each tested term; NaN where missing.
+    """The fixed effects: `covariates` (scans, k) and the tested `terms`; NaN where missing.
 
-    `untested` are the covariates that are not predictors too, and `adjusting` their names among
-    the `columns`. The notes say how each was read, so that a code taken for a quantity shows.
+    `untested` (scans, j) are the covariates that are not predictors too, and `adjusting` their
+    names among the `columns`, which hold the values as read. The notes say how each column was
+    read, so that a reader notices a code that was taken for a quantity.
     """
 
     covariates: Floats
@@ -39,6 +40,7 @@ class Variables:
 
     @property
     def complete(self) -> Booleans:
+        """Which scans (scans,) have a value for every covariate and predictor."""
         return np.isfinite(self.covariates.sum(axis=1) + self.terms.to_numpy(float).sum(axis=1))
 
     def check_design(self, people: int) -> None:
@@ -75,6 +77,7 @@ class Variables:
 def read_variables(
     scans: pd.DataFrame, participants: Participants, settings: ModelSettings
 ) -> Variables:
+    """Look up each scan's covariates and predictors; text becomes dummy-coded columns."""
     if (settings.covariates or settings.predictors) and not participants.sources:
         raise UsageError(
             "Covariates and predictors need a participants.tsv, and the dataset has none.\n"

@@ -21,8 +21,8 @@ class Region:
 class PathDefinition:
     """Where to look for one path.
 
-    `guide` is its expected course in the template, from the end named `start` to the end
-    named `end`. Every scan's path has as many points as the guide.
+    `guide` (points, 3), in RAS+ mm, is its expected course in the template, from the end named
+    `start` to the end named `end`. Every scan's path has as many points as the guide.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""Many curves in one array."""
+"""Streamlines, which the papers call fibres, stored together in one array."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,18 +11,20 @@ from bidsapp.arrays import Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Fibers:
-    """Curves laid end to end: `points` (n, 3) in RAS+ mm, and each curve's number of points."""
+    """Streamlines end to end: `points` (n, 3) in RAS+ mm, and their `counts` (streamlines,)."""
 
     points: Floats
     counts: Integers
 
     @classmethod
     def from_lines(cls, lines: Sequence[Floats]) -> "Fibers":
+        """Pack separate streamlines, each (points, 3) in RAS+ mm."""
         points = np.concatenate([np.empty((0, 3)), *lines])
         return cls(points, np.array([len(line) for line in lines], np.int64))
 
     @classmethod
     def joined(cls, parts: Sequence["Fibers"]) -> "Fibers":
+        """The streamlines of all the parts, in order; there may be no parts."""
         parts = [cls.from_lines([]), *parts]
         return cls(
             np.concatenate([p.points for p in parts]), np.concatenate([p.counts for p in parts])
@@ -37,26 +39,28 @@ class Fibers:
 
     @cached_property
     def owners(self) -> Integers:
-        """The index of the fibre that each point belongs to."""
+        """The index (n,) of the streamline that each point belongs to."""
         return np.repeat(np.arange(len(self)), self.counts)
 
     def select(self, indices: Integers) -> "Fibers":
-        """The fibres with these indices, in that order."""
+        """The streamlines with these `indices` (k,), in that order."""
         counts = self.counts[indices]
         shift = np.cumsum(self.counts)[indices] - np.cumsum(counts)
         return Fibers(self.points[np.arange(counts.sum()) + np.repeat(shift, counts)], counts)
 
     def moved(self, transform: Callable[[Floats], Floats]) -> "Fibers":
+        """The streamlines under a `transform` of points (n, 3), such as a warp to another space."""
         return Fibers(transform(self.points), self.counts)
 
     @property
     def lengths(self) -> Floats:
+        """The arc length (streamlines,) of each streamline, in mm."""
         steps = np.linalg.norm(np.diff(self.points, axis=0), axis=1)
         joined = self.owners[:-1] == self.owners[1:]
         return np.bincount(self.owners[1:][joined], steps[joined], len(self)).astype(float)
 
     def resampled(self, points: int) -> Floats:
-        """Each fibre at evenly spaced points, (fibres, points, 3)."""
+        """Each streamline at evenly spaced points, (streamlines, points, 3) in RAS+ mm."""
         # The fibres are laid along one axis, with the jumps between them, and read off it.
         along = np.append(0, np.linalg.norm(np.diff(self.points, axis=0), axis=1).cumsum())
         last = np.cumsum(self.counts) - 1
@@ -64,7 +68,7 @@ class Fibers:
         return np.stack([np.interp(wanted, along, axis) for axis in self.points.T], axis=-1)
 
     def pieces(self, max_length_mm: float) -> "Pieces":
-        """Cut every fibre into short straight pieces, to integrate along it."""
+        """Cut every streamline into short straight pieces, to integrate along it."""
         joined = self.owners[:-1] == self.owners[1:]
         starts = self.points[:-1][joined]
         steps = np.diff(self.points, axis=0)[joined]
@@ -79,7 +83,11 @@ class Fibers:
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Straight pieces of fibres: middle (n, 3), start-to-end vector (n, 3) and fibre index."""
+    """Short straight segments of streamlines.
+
+    `midpoints` (n, 3) and the start-to-end `vectors` (n, 3) are in RAS+ mm. `owners` (n,) is the
+    index of each one's streamline.
+    """
 
     midpoints: Floats
     vectors: Floats
@@ -87,10 +95,11 @@ class Pieces:
 
     @property
     def lengths(self) -> Floats:
+        """The length (n,) of each piece, in mm."""
         return np.linalg.norm(self.vectors, axis=1)
 
     def near(self, points: Floats, margin_mm: float) -> "Pieces":
-        """The pieces within the box around the points, widened by a margin."""
+        """The pieces within `margin_mm` of the bounding box of `points` (k, 3), in RAS+ mm."""
         low = points.min(axis=0) - margin_mm
         high = points.max(axis=0) + margin_mm
         kept = ((self.midpoints >= low) & (self.midpoints <= high)).all(axis=1)

@@ -17,66 +17,71 @@ RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 
 
 def apply_affine(affine: Floats, points: NDArray[Any]) -> Floats:
-    """Carry points (..., 3) through a 4 x 4 matrix."""
+    """Transform points (..., 3) by an `affine` (4, 4)."""
     return points @ affine[:3, :3].T + affine[:3, 3]
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A box of voxels. `affine` maps a voxel's index to the world position of its centre."""
+    """A box of voxels. `affine` (4, 4) maps a voxel's index to its centre in RAS+ mm."""
 
     shape: tuple[int, ...]
     affine: Floats
 
     @classmethod
     def cube(cls, center: Floats, half: int) -> "Grid":
-        """Voxels of 1 mm, `half` of them on each side of one at the centre."""
+        """Voxels of 1 mm, `half` of them on each side of one at `center` (3,), in RAS+ mm."""
         affine = np.eye(4)
         affine[:3, 3] = center - half
         return cls((2 * half + 1,) * 3, affine)
 
     @cached_property
     def inverse_affine(self) -> Floats:
+        """The matrix (4, 4) from RAS+ mm to voxel indices."""
         return np.linalg.inv(self.affine)
 
     @cached_property
     def voxel_size(self) -> Floats:
-        """The three edges of a voxel, in mm."""
+        """The lengths (3,) of a voxel's edges, in mm."""
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
     @property
     def voxel_volume(self) -> float:
-        """In cubic mm."""
+        """The volume of one voxel, in mm^3."""
         return float(abs(np.linalg.det(self.affine[:3, :3])))
 
     @property
     def center(self) -> Floats:
+        """The middle (3,) of the box, in RAS+ mm."""
         return self.to_world((np.array(self.shape) - 1) / 2)
 
     def to_world(self, voxels: NDArray[Any]) -> Floats:
+        """Voxel indices (..., 3) to RAS+ mm."""
         return apply_affine(self.affine, voxels)
 
     def to_voxels(self, points: Floats) -> Floats:
+        """Points (..., 3) in RAS+ mm to fractional voxel indices, whole at a voxel's centre."""
         return apply_affine(self.inverse_affine, points)
 
     def centers(self) -> Floats:
-        """The world position of every voxel, (*shape, 3)."""
+        """The centre of every voxel, (x, y, z, 3) in RAS+ mm."""
         return self.to_world(np.moveaxis(np.indices(self.shape), 0, -1))
 
     def locate(self, points: Floats) -> Integers:
-        """The flat index of the voxel that holds each point, or -1 outside the grid."""
+        """The flat voxel index (...) of points (..., 3) in RAS+ mm; -1 outside the grid."""
         voxels = np.floor(self.to_voxels(points) + 0.5).astype(np.int64)
         inside = ((voxels >= 0) & (voxels < self.shape)).all(axis=-1)
         strides = np.array([self.shape[1] * self.shape[2], self.shape[2], 1])
         return np.where(inside, voxels @ strides, -1)
 
     def coverage(self, points: Floats, ramp_mm: float) -> Floats:
-        """Zero for points outside the grid, rising to one at `ramp_mm` inside its faces."""
+        """Weights (...) of points (..., 3) in RAS+ mm: 0 outside the grid, 1 `ramp_mm` inside."""
         voxels = self.to_voxels(points)
         depth = np.minimum(voxels + 0.5, np.array(self.shape) - 0.5 - voxels) * self.voxel_size
         return np.clip(np.minimum.reduce(depth.T.copy()).T / ramp_mm, 0, 1)
 
     def cropped(self, box: tuple[slice, ...]) -> "Grid":
+        """The grid of a box of voxels, left in place. The slices may reach beyond the grid."""
         affine = self.affine.copy()
         affine[:3, 3] = self.to_world(np.array([side.start for side in box]))
         return Grid(tuple(side.stop - side.start for side in box), affine)
@@ -93,13 +98,13 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """Values on a grid: one to a voxel, or a vector on a fourth axis."""
+    """Values on a grid: `data` is (x, y, z), or (x, y, z, channels) for vectors."""
 
     data: NDArray[Any]
     grid: Grid
 
     def sample(self, points: Floats, *, extend: bool = False) -> Floats:
-        """Interpolate linearly at points (..., 3).
+        """Trilinear interpolation at points (..., 3) in RAS+ mm, as (...) or (..., channels).
 
         Beyond the faces of its outermost voxels the image is zero or, with `extend`, keeps
         their values.
@@ -114,7 +119,7 @@ class Image:
         return np.require(self.data.reshape(*self.grid.shape, -1), np.float32, ["C", "W"])
 
     def lookup(self, points: Floats) -> NDArray[Any]:
-        """The value of the voxel that holds each point; zero outside the grid."""
+        """Like `sample`, but by nearest neighbour and in the data's type; zero outside the grid."""
         index = self.grid.locate(points)
         values = self.data.reshape(-1, *self.data.shape[3:])[index]
         values[index < 0] = 0
@@ -127,20 +132,22 @@ class Image:
         return Image(blurred, self.grid)
 
     def mean_within(self, mask: Booleans, fwhm_mm: float) -> Floats:
-        """The Gaussian-weighted mean of the masked voxels near each voxel; NaN far from them."""
+        """The local Gaussian mean (x, y, z) of the voxels in `mask` (x, y, z); NaN far from it."""
         total = Image(self.data * mask, self.grid).smoothed(fwhm_mm).data
         weight = Image(mask, self.grid).smoothed(fwhm_mm).data
         return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0.01)
 
     def resampled(self, grid: Grid) -> "Image":
+        """The image on another grid in the same world space, by trilinear interpolation."""
         return Image(self.sample(grid.centers()).astype(np.float32), grid)
 
     def cropped(self, box: tuple[slice, ...]) -> "Image":
+        """The part of the image within three slices of voxels, left in its place in the world."""
         return Image(self.data[box], self.grid.cropped(box))
 
 
 def bounding_box(mask: Booleans, margin: int = 0) -> tuple[slice, ...]:
-    """The smallest box around a mask that is not empty, widened by `margin` voxels."""
+    """The three slices around a non-empty `mask` (x, y, z), widened by `margin` voxels."""
     (box,) = ndimage.find_objects(mask.astype(np.uint8))
     return tuple(
         slice(max(side.start - margin, 0), min(side.stop + margin, size))
@@ -149,7 +156,7 @@ def bounding_box(mask: Booleans, margin: int = 0) -> tuple[slice, ...]:
 
 
 def unmask(values: NDArray[Any], mask: Booleans) -> NDArray[np.float32]:
-    """Lay the rows of `values` back into the voxels of a mask, with zeros around them."""
+    """Put `values` (voxels, ...) into a `mask` (x, y, z), as (x, y, z, ...) with zeros around."""
     volume = np.zeros(mask.shape + values.shape[1:], np.float32)
     volume[mask] = values
     return volume

@@ -1,4 +1,4 @@
-"""What this job was really given, which may be far less than the machine has."""
+"""The CPUs and memory that this job may use, which may be far less than the machine has."""
 
 import math
 import os

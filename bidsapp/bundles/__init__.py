@@ -1,1 +1,1 @@
-"""Sorting fibres into bundles."""
+"""Sorting streamlines into bundles."""

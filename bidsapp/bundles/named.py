@@ -1,4 +1,4 @@
-"""Whole tracts, by regions that their fibres must pass and must avoid (Wakana et al. 2004)."""
+"""Named tracts, by inclusion and exclusion regions of interest (Wakana et al. 2004)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +14,14 @@ PIECE_MM = 1.5
 
 @dataclass(frozen=True)
 class Place:
-    """A box from `low` to `high` in RAS+ mm, and within it one atlas `label`, or any."""
+    """A region of interest: a box from `low` to `high` in RAS+ mm, within one `label` or any."""
 
     label: int | None
     low: tuple[float, ...]
     high: tuple[float, ...]
 
     def holds(self, points: Floats, labels: Integers) -> Booleans:
+        """Which `points` (n, 3), in RAS+ mm and with these atlas `labels` (n,), lie inside (n,)."""
         inside = np.ones(len(points), bool) if self.label is None else labels == self.label
         for axis, (low, high) in enumerate(zip(self.low, self.high, strict=True)):
             if np.isfinite([low, high]).any():
@@ -30,7 +31,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Tract:
-    """A fibre must touch one place of each of the `passes`, and none of the places to `avoid`."""
+    """A tract's rule: a streamline touches a place in each of `passes`, and none in `avoid`."""
 
     name: str
     description: str
@@ -41,12 +42,12 @@ class Tract:
 
 
 def finest(tracts: Sequence[Tract]) -> list[Tract]:
-    """The tracts, less any whole whose parts are among them."""
+    """The tracts without those that are subdivided: a whole gives way to its listed parts."""
     return [tract for tract in tracts if tract.name not in {other.part_of for other in tracts}]
 
 
 def named_tracts(fibers: Fibers, labels: Image, tracts: Sequence[Tract]) -> dict[str, Integers]:
-    """The indices of each tract's fibres, which lie in the space of the labels."""
+    """The indices (members,) of each tract's streamlines. `fibers` are in the labels' space."""
     pieces = fibers.pieces(PIECE_MM)
     points = np.asfortranarray(pieces.midpoints)
     found = labels.lookup(points)

@@ -1,4 +1,4 @@
-"""Assigning fibres by a probabilistic atlas of tracts (Jin et al. 2011, section 2.5)."""
+"""Assigning streamlines by a probabilistic atlas of tracts (Jin et al. 2011, section 2.5)."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ FOOTPRINT_BLUR_MM = 5.0
 
 
 def assign_fibers(fibers: Fibers, probabilities: Image) -> Integers:
-    """Each fibre's tract among the volumes of the atlas, or -1."""
+    """Each streamline's tract (n,) among the `probabilities` (x, y, z, tracts), or -1 for none."""
     pieces = fibers.pieces(PIECE_MM)
     tracts = probabilities.data.shape[3]
     values = probabilities.lookup(pieces.midpoints)
@@ -35,7 +35,7 @@ def assign_fibers(fibers: Fibers, probabilities: Image) -> Integers:
 
 
 def footprint(tract: Fibers, grid: Grid) -> Floats:
-    """Where one scan's tract lies, from 0 to 1. The mean of these over people is an atlas."""
+    """A map (x, y, z), from 0 to 1, of one scan's tract. The mean over people is an atlas."""
     visited = np.zeros(grid.shape, bool)
     places = grid.locate(tract.pieces(grid.voxel_size.min() / 2).midpoints)
     visited.flat[places[places >= 0]] = True

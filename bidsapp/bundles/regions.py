@@ -15,7 +15,7 @@ PIECE_MM = 1.0
 
 
 def bundles_by_region(fibers: Fibers, labels: Image, regions: Iterable[int]) -> dict[int, Integers]:
-    """The indices of the fibres that belong to each label. A fibre may belong to several."""
+    """The indices (members,) of each label's streamlines. A streamline may belong to several."""
     pieces = fibers.pieces(PIECE_MM)
     found = labels.lookup(pieces.midpoints)
     lengths = sparse.csr_array(

@@ -1,7 +1,7 @@
-"""Clustering the fibres of many brains in one embedding (O'Donnell and Westin 2005).
+"""Spectral clustering of many brains' streamlines together (O'Donnell and Westin 2005).
 
-A fibre is known only by its affinities to a fixed sample of fibres. So a model that was fitted
-to some fibres embeds any other, and no more than one brain need be in memory.
+A streamline is known only by its affinities to a fixed sample of streamlines. So a model that was
+fitted to some streamlines embeds any other, and no more than one brain need be in memory.
 """
 
 from dataclasses import dataclass
@@ -26,31 +26,42 @@ FIBERS_PER_BLOCK = 1_000
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
-    """`sample` (m, POINTS, 3); and what turns affinities to it into a row sum and a vector."""
+    """The spectral embedding, as a function of a streamline's affinities to a fixed sample.
+
+    `sample` is (m, POINTS, 3), in mm. `to_degree` (m,) turns the affinities into the row sum of W,
+    and `to_vector` (m, eigenvectors) into the embedding times that sum.
+    """
 
     sample: Floats
     to_degree: Floats
     to_vector: Floats
 
     def __call__(self, curves: Floats, threads: int = 1) -> Floats:
-        """The vectors E (curves, eigenvectors) of eq. 3, by Nystrom's extension (eq. 5)."""
+        """Embed `curves` (n, POINTS, 3), in mm, by Nystrom's extension (eq. 5).
+
+        The result is the vectors E (n, eigenvectors) of eq. 3.
+        """
         return self.of_affinities(affinities(curves, self.sample, threads))
 
     def of_affinities(self, affinity: Floats) -> Floats:
+        """The vectors (n, eigenvectors) from n streamlines' `affinity` (n, m) to the sample."""
         return affinity @ self.to_vector / (affinity @ self.to_degree)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class SpectralModel:
+    """An embedding and its k-means `centroids` (clusters, eigenvectors), largest cluster first."""
+
     embedding: Embedding
     centroids: Floats
 
     def label(self, vectors: Floats) -> Integers:
+        """The nearest cluster (n,) of each of the embedded `vectors` (n, eigenvectors)."""
         return spatial.distance.cdist(vectors, self.centroids, "sqeuclidean").argmin(axis=1)
 
     @property
     def colours(self) -> Floats:
-        """Red, green and blue from the first three components of each centroid, as in the paper."""
+        """RGB (clusters, 3) from the first three components of each centroid, as in the paper."""
         first = np.pad(self.centroids, ((0, 0), (0, 2)))[:, :3]
         return 0.15 + 0.85 * (first - first.min(axis=0)) / np.maximum(np.ptp(first, axis=0), 1e-30)
 
@@ -58,7 +69,7 @@ class SpectralModel:
 def fit_spectral(
     curves: Floats, clusters: int, sample_size: int, *, random_seed: int, threads: int
 ) -> tuple[SpectralModel, Floats]:
-    """Fit to `curves` (fibres, POINTS, 3). Returns the model, and their vectors."""
+    """Cluster `curves` (n, POINTS, 3), in mm: the model, and their vectors (n, eigenvectors)."""
     rng = np.random.default_rng(random_seed)
     sample = curves[rng.permutation(len(curves))[:sample_size]]
     affinity = affinities(curves, sample, threads)
@@ -71,7 +82,10 @@ def fit_spectral(
 
 
 def affinities(curves: Floats, sample: Floats, threads: int = 1) -> Floats:
-    """W of eq. 1 between each curve and each of the sample."""
+    """The affinities W (n, m) of eq. 1, from 0 to 1, which fall with the Hausdorff distance.
+
+    `curves` is (n, POINTS, 3) and `sample` (m, POINTS, 3), both in mm.
+    """
     columns = np.ascontiguousarray(sample.T, np.float32)
     blocks = np.array_split(
         np.ascontiguousarray(curves, np.float32), len(curves) // FIBERS_PER_BLOCK + 1

@@ -1,6 +1,6 @@
-"""A tract's mean curve, and how its fibres spread about it (Jin et al. 2011, section 2.6).
+"""A tract's mean curve, and how its streamlines spread about it (Jin et al. 2011, section 2.6).
 
-Fibres of one tract end in different places. Matching them end to end would measure that, and
+Streamlines of one tract end in different places. Matching them end to end would measure that, and
 not the tract's thickness. So the point of a curve that corresponds to a point of a mean is where
 it passes closest, and a curve that stops short has none.
 """
@@ -22,7 +22,10 @@ CENTERING_ROUNDS, CENTERING_SIGMA_MM = 2, 4.0
 
 
 def mean_curve(curves: Floats) -> Floats:
-    """The Karcher mean of `curves` (curves, points, 3) that run either way, in their midst."""
+    """The Karcher mean (POINTS, 3) of `curves` (curves, points, 3), centred among them, in mm.
+
+    The curves may run in either direction.
+    """
     curves = orient_like(curves, _typical(curves))
     some = curves[:: len(curves) // MOST_CURVES + 1]
     mean = match_curves(list(some), POINTS).mean
@@ -36,7 +39,7 @@ def mean_curve(curves: Floats) -> Floats:
 
 
 def orient_like(curves: Floats, reference: Floats) -> Floats:
-    """Reverse the curves that are nearer the reference so."""
+    """Flip streamlines (n, points, 3) to run as `reference` (points, 3) does."""
     ahead, back = (((c - reference) ** 2).sum(axis=(1, 2)) for c in (curves, curves[:, ::-1]))
     return np.where((back < ahead)[:, None, None], curves[:, ::-1], curves)
 
@@ -44,7 +47,11 @@ def orient_like(curves: Floats, reference: Floats) -> Floats:
 def distances_to_mean(
     fibers: Floats, own_mean: Floats, population_mean: Floats
 ) -> Sequence[Floats]:
-    """The mean and SD of the fibres' distances from `own_mean`, at the population's points."""
+    """The mean (k,) and SD (k,), in mm, of the streamlines' distances from their `own_mean`.
+
+    `fibers` is (n, points, 3) and `own_mean` (any number, 3). The distances are taken at each point
+    of `population_mean` (k, 3), and are NaN where too few streamlines pass.
+    """
     (own,) = corresponding_points(_extended(own_mean)[None], population_mean)
     distances = np.ma.masked_invalid(
         np.linalg.norm(corresponding_points(fibers, own) - own, axis=2)
@@ -55,7 +62,10 @@ def distances_to_mean(
 
 
 def corresponding_points(curves: Floats, mean: Floats) -> Floats:
-    """Where each curve passes closest to each point of the mean; NaN if that is at its end."""
+    """Where `curves` (n, points, 3) pass closest to each point of `mean` (k, 3), as (n, k, 3).
+
+    All are in mm. A point is NaN if it would be the curve's end.
+    """
     return _closest(np.ascontiguousarray(curves, float), np.ascontiguousarray(mean, float))
 
 

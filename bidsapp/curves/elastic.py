@@ -29,10 +29,11 @@ FREE = Elasticity()
 
 @dataclass(frozen=True, eq=False)
 class Alignments:
-    """Some shapes brought onto a fixed one.
+    """SRVFs aligned to a fixed one by `rotations` (curves, 3, 3) and `warps` (curves, n + 1).
 
-    The fixed shape's knot k corresponds to the fraction `warps[i, k]` of curve i's length.
-    `shapes` are the moving shapes, rotated and warped. `distances` are in radians.
+    The fixed SRVF's knot k corresponds to the fraction `warps[i, k]` of curve i's length. `shapes`
+    (curves, n, 3) are the moving SRVFs, rotated and warped. The geodesic `distances` (curves,) are
+    in radians.
     """
 
     rotations: Floats
@@ -42,6 +43,7 @@ class Alignments:
 
     @property
     def spread(self) -> float:
+        """The sum of squared distances, in radians^2, which the Karcher mean minimises."""
         return float(self.distances @ self.distances)
 
 
@@ -53,7 +55,11 @@ def align(
     rotations: Floats | None = None,
     rounds: int = ALIGNMENT_ROUNDS,
 ) -> Alignments:
-    """For each of the `moving` shapes (shapes, n, 3), find the best warp and rotation in turn."""
+    """Align the `moving` SRVFs (curves, n, 3) to the `fixed` one (n, 3).
+
+    The best warp and the best rotation are found in turn, starting from any given `rotations`
+    (curves, 3, 3).
+    """
     rotations = _rotations_onto(fixed, moving) if rotations is None else rotations.copy()
     moves = allowed_moves(elasticity.max_slope)
     warps, shapes = _align(fixed, moving, rotations, moves, float(elasticity.stiffness), rounds)
@@ -74,7 +80,10 @@ def elastic_distance(first: Floats, second: Floats, *, segments: int = 100) -> f
 def karcher_mean(
     shapes: Sequence[Floats], elasticity: Elasticity = FREE
 ) -> tuple[Floats, Alignments]:
-    """The shape with the least sum of squared distances to all, and their alignments to it."""
+    """The Karcher mean (n, 3) of SRVFs, each (n, 3), and their alignments to it.
+
+    It is the shape with the least sum of squared geodesic distances to them all.
+    """
     moving = np.array(shapes)
     # The paper's plain average would blur shapes that face different ways, so turn them first.
     mean = normalized((moving @ _rotations_onto(moving[0], moving).swapaxes(1, 2)).mean(axis=0))

@@ -18,14 +18,20 @@ BEND_SCALE_MM = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Correspondence:
-    """Point k of `mean` (points, 3) lies at the fraction `fractions[i, k]` along curve i."""
+    """Point k of the `mean` curve lies at the fraction `fractions[i, k]` of curve i's length.
+
+    `mean` is (points, 3), in mm, and `fractions` (curves, points).
+    """
 
     mean: Floats
     fractions: Floats
 
 
 def match_curves(curves: Sequence[Floats], points: int) -> Correspondence:
-    """Match curves that share a space and run the same way, through their Karcher mean."""
+    """Find corresponding points on curves, by elastic alignment to their Karcher mean.
+
+    The curves, each (any number, 3) in mm, must share a space and run the same way.
+    """
     shapes = [curve_to_srvf(polylines.smooth(curve, BEND_SCALE_MM), points - 1) for curve in curves]
     shape, aligned = karcher_mean(shapes, _elasticity(shapes))
     fractions = aligned.warps

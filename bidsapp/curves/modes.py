@@ -1,4 +1,4 @@
-"""How shapes vary about their mean: principal components in its tangent space."""
+"""Modes of shape variation: principal components in the tangent space of the Karcher mean."""
 
 from collections.abc import Sequence
 
@@ -10,9 +10,10 @@ from bidsapp.curves.srvf import curve_to_srvf, tangent_towards
 
 
 def describe_shapes(curves: Sequence[Floats], points: int, modes: int) -> tuple[Floats, Floats]:
-    """Each curve's geodesic distance to the Karcher mean, and its scores (curves, modes).
+    """Geodesic distances (curves,) to the Karcher mean, and principal scores (curves, modes).
 
-    Both are in radians. A mode that so few curves do not determine is NaN.
+    Each curve (any number, 3) is resampled to `points`. Both results are in radians. A mode that so
+    few curves do not determine is NaN.
     """
     scores = np.full((len(curves), modes), np.nan)
     if len(curves) < 2:

@@ -1,4 +1,6 @@
-"""Shapes as points on a sphere: the square-root velocity form (Prasad et al. 2014, eqs. 9 to 14).
+"""Shapes as square-root velocity functions, or SRVFs (Prasad et al. 2014, eqs. 9 to 14).
+
+Scaled to norm one, SRVFs are points on a sphere, and a geodesic is a great circle.
 
 A curve of n + 1 points is a chain of n straight segments, so its shape q is constant on each
 of n equal parts of [0, 1]: an (n, 3) array. Integrals over [0, 1] are means over the parts.
@@ -12,7 +14,7 @@ from bidsapp.compiled import kernel
 
 
 def curve_to_srvf(curve: Floats, segments: int) -> Floats:
-    """The shape of a curve, free of its position, size and sampling (eq. 9)."""
+    """The SRVF (segments, 3) of a curve (n, 3), free of position, size and sampling (eq. 9)."""
     if not polylines.length(curve) > 0:
         raise ValueError("A curve of no length has no shape.")
     velocity = np.diff(polylines.resample(curve, segments + 1), axis=0)
@@ -21,39 +23,44 @@ def curve_to_srvf(curve: Floats, segments: int) -> Floats:
 
 
 def srvf_to_curve(shape: Floats) -> Floats:
-    """The curve of length one, from the origin, that has this shape."""
+    """The curve (n + 1, 3) of length one, from the origin, that has this SRVF (n, 3)."""
     steps = shape * np.linalg.norm(shape, axis=1, keepdims=True) / len(shape)
     return np.vstack([np.zeros(3), np.cumsum(steps, axis=0)])
 
 
 def inner(first: Floats, second: Floats) -> float:
-    """The inner product of two shapes or tangent vectors (eq. 10)."""
+    """The L2 inner product of two SRVFs or tangent vectors, each (n, 3) (eq. 10)."""
     return float(np.vdot(first, second) / len(first))
 
 
 def normalized(shape: Floats) -> Floats:
+    """An SRVF (n, 3) scaled to norm one, which gives its curve a length of one."""
     return shape / np.sqrt(inner(shape, shape))
 
 
 def tangent_towards(base: Floats, target: Floats) -> Floats:
-    """The vector at `base` that the great circle to `target` sets out along (eq. 18).
+    """The log map: the tangent vectors (..., n, 3) at `base` (n, 3) towards `target` (eq. 18).
 
-    Its length is their distance. `target` may be a stack of shapes. It may be shorter than one, as
-    a warped shape is once averaged over the base's segments; its inner product is still exact.
+    `target` is one SRVF or a stack of them, (..., n, 3), and a vector's length is the geodesic
+    distance. A target's norm may be below one, as a warped SRVF's is once averaged over the base's
+    segments; its inner product is still exact.
     """
     cosine = np.clip((base * target).sum(axis=(-2, -1), keepdims=True) / len(base), -1, 1)
     return (target - cosine * base) / np.sinc(np.arccos(cosine) / np.pi)
 
 
 def shoot(base: Floats, tangent: Floats) -> Floats:
-    """Follow a great circle from `base` for the length of the tangent vector (eqs. 11, 17)."""
+    """The exponential map: the SRVF (n, 3) that `tangent` (n, 3) leads to (eqs. 11, 17).
+
+    It follows the great circle from `base` (n, 3) for the length of the tangent vector.
+    """
     angle = np.sqrt(inner(tangent, tangent))
     return np.cos(angle) * base + np.sinc(angle / np.pi) * tangent
 
 
 @kernel
 def best_rotation(covariance: Floats) -> Floats:
-    """The rotation O that brings y closest to x, from the sum of x y^T (eq. 14)."""
+    """The Procrustes rotation (3, 3) of y onto x, from the sum (3, 3) of x y^T (eq. 14)."""
     left, _, right = np.linalg.svd(covariance)
     left[:, 2] *= np.sign(np.linalg.det(left @ right))
     return left @ right

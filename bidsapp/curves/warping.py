@@ -20,8 +20,11 @@ LONGEST_MOVE = 6
 
 
 class Moves(NamedTuple):
-    """Move m advances `sizes[m]` knots on the two shapes. It is the sum of the terms from
-    `bounds[m]` to `bounds[m + 1]`: each a pair of segments, counted from its start, and a weight.
+    """The steps that a warp may take; move m advances `sizes[m]` knots on the two SRVFs.
+
+    `sizes` is (moves, 2) and `bounds` (moves + 1,). A move's inner product sums the terms from
+    `bounds[m]` to `bounds[m + 1]`. Each term has a pair of `segments` (terms, 2), counted from the
+    move's start, and one of the `weights` (terms,).
     """
 
     sizes: Integers
@@ -48,7 +51,10 @@ def allowed_moves(max_slope: float) -> Moves:
 def best_warp(
     fixed: Floats, moving: Floats, moves: Moves, stiffness: float
 ) -> tuple[Floats, Floats]:
-    """Return gamma at the knots of `fixed`, and the warped shape averaged over its segments.
+    """The reparameterisation gamma that best matches the `moving` SRVF (n, 3) to `fixed` (n, 3).
+
+    Returns gamma (n + 1,), from 0 to 1, at the knots of `fixed`, and the warped SRVF (n, 3)
+    averaged over its segments.
 
     `stiffness` weighs the penalty integral of (1 - sqrt(gamma'))^2, which is the same as adding
     it to every inner product.

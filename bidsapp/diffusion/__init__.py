@@ -1,1 +1,1 @@
-"""From the diffusion signal to a brain mask, tensors and orientation distributions."""
+"""From diffusion-weighted images (DWI) to a brain mask, tensors and ODFs."""

@@ -1,4 +1,4 @@
-"""Aligning one volume of a series to what it ought to look like."""
+"""Registering one volume of a DWI series to a prediction of it from other volumes."""
 
 from dataclasses import dataclass
 
@@ -16,9 +16,10 @@ SETTLED = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Aligner:
-    """Compares volumes at fixed `points` of the reference frame.
+    """Compares volumes at fixed `points` (n, 3) of the reference volume, in RAS+ mm.
 
-    A volume's nine parameters are its pose and its eddy shear, as in `Movement`.
+    A volume's `parameters` (9,) are its pose (6,) and its eddy shear (3,). These, `center` and
+    `phase_direction` are as in `Movement`.
     """
 
     points: Floats
@@ -26,18 +27,21 @@ class Aligner:
     phase_direction: Floats
 
     def moved(self, parameters: Floats) -> Floats:
+        """Where the points lie (n, 3), in RAS+ mm, in a volume with these `parameters` (9,)."""
         matrix = volume_matrix(parameters[:6], parameters[6:], self.center, self.phase_direction)
         return apply_affine(matrix, self.points)
 
     def sample(self, volume: Image, parameters: Floats) -> Floats:
+        """The volume's values (n,) at the points, once moved by its `parameters` (9,)."""
         return volume.sample(self.moved(parameters), extend=True)
 
     def align(
         self, volume: Image, predictors: Floats, start: Floats, *, eddy: bool, steps: int
     ) -> Floats:
-        """Move the volume until a mix of the `predictors` (points, k) explains it best.
+        """The parameters (9,) under which a linear mix of `predictors` (n, k) best fits a volume.
 
-        Gauss-Newton steps solve for the movement and the mix together.
+        From `start` (9,), Gauss-Newton steps solve for the movement and the mix together. The shear
+        stays as it is unless `eddy` is set.
         """
         with_slopes = _with_slopes(volume)
         parameters, free = start.copy(), 9 if eddy else 6

@@ -31,21 +31,27 @@ SUSPECT_ABOVE = 1.05
 
 @dataclass(frozen=True)
 class GradientCheck:
-    """The `coherence` under each change of the table's rows, relative to no change."""
+    """The fibre `coherence` under each flip or swap of the b-vectors, over that with none."""
 
     coherence: dict[str, float]
 
     @property
     def best(self) -> str:
+        """The change that gives the highest coherence, such as "y -x z"; "x y z" is none."""
         return max(self.coherence, key=self.coherence.__getitem__)
 
     @property
     def is_suspect(self) -> bool:
+        """Whether some change is clearly more coherent than the table as given."""
         return self.coherence[self.best] > SUSPECT_ABOVE
 
 
 def check_gradients(tensor: TensorMaps, mask: Booleans, table_to_world: Floats) -> GradientCheck:
-    """`table_to_world` holds the axes of the gradient table, in which a mistake would lie."""
+    """Score all 24 flips and swaps of the b-vectors in the white matter of `mask` (x, y, z).
+
+    The columns of `table_to_world` (3, 3) are the gradient table's own axes, along which a mistake
+    would lie.
+    """
     white = mask & (tensor.fa.data > WHITE_MATTER_FA)
     axes = main_direction(tensor.tensor.data[white])
     field = Image(unmask(axes * tensor.fa.data[white][:, None], white), tensor.fa.grid)
@@ -63,6 +69,7 @@ def check_gradients(tensor: TensorMaps, mask: Booleans, table_to_world: Floats) 
 
 
 def with_changed_gradients(scan: Scan, change: str, table_to_world: Floats) -> Scan:
+    """The scan with one of the CHANGES made to its b-vectors, along `table_to_world` (3, 3)."""
     directions = scan.gradients.directions @ _in_world(change, table_to_world).T
     return replace(scan, gradients=Gradients(scan.gradients.bvals, directions))
 

@@ -1,4 +1,4 @@
-"""Where a scan has seen the head.
+"""The part of a scan's grid in which the head was really imaged: its field of view.
 
 That is usually its whole grid. But a slab that was padded, or resampled into another space, ends
 amid empty voxels. Taken for the edge of the brain, such a cut would squeeze the whole template
@@ -20,7 +20,11 @@ SMALLEST_CUT_MM2 = 2000.0
 
 
 def field_of_view(mask: Booleans, empty: Booleans, grid: Grid) -> Booleans:
-    """All voxels but those at and beyond a flat cut of the brain with `empty` ones behind it."""
+    """The voxels (x, y, z) that were imaged, given the brain `mask` and the `empty` voxels.
+
+    Where the brain ends in a flat cut with empty voxels behind it, the voxels at and beyond the cut
+    are False. Both inputs are (x, y, z).
+    """
     seen = np.ones(grid.shape, bool)
     surface = mask & ~ndimage.binary_erosion(mask)
     if not (empty & ndimage.binary_dilation(mask, iterations=2)).any():

@@ -1,4 +1,7 @@
-"""Tensors as matrix logarithms, which can be averaged and blended (Arsigny et al. 2006)."""
+"""Log-Euclidean tensors, which can be averaged and interpolated (Arsigny et al. 2006).
+
+A log tensor is the matrix logarithm of a tensor in mm^2/s, stored as six components likewise.
+"""
 
 import numpy as np
 
@@ -14,7 +17,7 @@ LEAST_COVERED = 0.5
 
 
 class LogTensors:
-    """A tensor image, to be sampled between its voxels."""
+    """Log-Euclidean interpolation of a `tensor` image (x, y, z, 6) within a `mask` (x, y, z)."""
 
     def __init__(self, tensor: Image, mask: Booleans) -> None:
         values, vectors = np.linalg.eigh(as_matrices(tensor.data[mask].astype(float)))
@@ -24,23 +27,24 @@ class LogTensors:
         self._weighted = Image(unmask(logs, mask), tensor.grid)
 
     def sample(self, points: Floats) -> Floats:
-        """Logarithms (..., 6); NaN outside the brain."""
+        """Log tensors (..., 6) at points (..., 3) in RAS+ mm; NaN outside the brain."""
         sums = self._weighted.sample(points)
         return sums[..., :6] / np.where(sums[..., 6:] >= LEAST_COVERED, sums[..., 6:], np.nan)
 
 
 def exponential(logs: Floats) -> Floats:
+    """Tensors (..., 6) in mm^2/s from log tensors (..., 6)."""
     values, vectors = np.linalg.eigh(as_matrices(logs))
     return _composed(np.exp(values), vectors)
 
 
 def rotated(logs: Floats, rotations: Floats) -> Floats:
-    """R^T L R: the tensors (n, 6) as they are before the rotations (n, 3, 3)."""
+    """Undo `rotations` R (n, 3, 3) on log tensors L (n, 6): R^T L R, as (n, 6)."""
     return (rotations.swapaxes(1, 2) @ as_matrices(logs) @ rotations)[:, ROWS, COLUMNS]
 
 
 def scalars(logs: Floats) -> dict[str, Floats]:
-    """FA and the diffusivities of the tensors whose logarithms (..., 6) these are."""
+    """FA, and MD, RD and AD in mm^2/s, each (...), of log tensors (..., 6)."""
     values = np.exp(eigenvalues(logs))
     return {
         "fa": fractional_anisotropy(values),

@@ -1,4 +1,4 @@
-"""The brain mask.
+"""Brain extraction from diffusion-weighted images (DWI).
 
 In the mean diffusion-weighted image the brain is bright and the scalp, eyes and fluid are
 dark. But many-channel coils make the centre of the head as dark as the scalp, so no single
@@ -32,7 +32,7 @@ CORTEX_FA = 0.15
 
 
 def brain_mask(scan: Scan) -> Booleans:
-    """Find the voxels of the brain, ventricles included."""
+    """The mask (x, y, z) of the brain, ventricles included, on the scan's grid."""
     spacing = scan.grid.voxel_size
     b0 = scan.mean_of(scan.gradients.is_b0)
     unweighted = Image(b0, scan.grid).smoothed(DENOISING_FWHM_MM)
@@ -50,7 +50,10 @@ def brain_mask(scan: Scan) -> Booleans:
 
 
 def without_rim(fa: Image, mask: Booleans) -> Image:
-    """Cap FA in the mask's outermost voxels, where bright noise would pass for white matter."""
+    """Cap FA in the mask's outermost voxels, where bright noise would pass for white matter.
+
+    `mask` is (x, y, z), on the grid of `fa`.
+    """
     rim = mask & ~ndimage.binary_erosion(mask, border_value=1)
     return Image(np.where(rim, np.minimum(fa.data, CORTEX_FA), fa.data), fa.grid)
 

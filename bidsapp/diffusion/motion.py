@@ -37,7 +37,10 @@ RESAMPLED_MM = 12.0
 def estimate_movement(
     scan: Scan, mask: Booleans, phase_direction: Floats, *, threads: int = 1
 ) -> Movement:
-    """How every volume lies relative to the first b0."""
+    """Estimate the head motion and eddy currents of every volume, relative to the first b0.
+
+    `mask` (x, y, z) is the brain, and `phase_direction` (3,) the unit world axis of phase encoding.
+    """
     center, gradients = scan.grid.center, scan.gradients
     box = bounding_box(mask, margin=int(RESAMPLED_MM / scan.grid.voxel_size.min()))
     grid, mask = scan.grid.cropped(box), mask[box]
@@ -61,9 +64,10 @@ def estimate_movement(
 
 
 def undo_movement(scan: Scan, mask: Booleans, movement: Movement, *, threads: int = 1) -> Scan:
-    """Resample every volume once, by cubic splines, and turn its gradient with the head.
+    """Resample every volume once, by cubic splines, and rotate its b-vector with the head.
 
-    The signal is overwritten, since a large scan does not fit in memory twice.
+    Only voxels in or near the `mask` (x, y, z) change. The signal is overwritten, since a large
+    scan does not fit in memory twice.
     """
     near = _widened(mask, RESAMPLED_MM, scan.grid)
     points = scan.grid.to_world(np.argwhere(near))

@@ -1,4 +1,4 @@
-"""The constant-solid-angle orientation distribution function (Aganj et al. 2010)."""
+"""The constant-solid-angle orientation distribution function, or ODF (Aganj et al. 2010)."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ ATTENUATION_MARGIN = 0.001
 
 @dataclass(frozen=True, eq=False)
 class OdfField:
-    """Spherical harmonic coefficients (voxels of `mask`, harmonics), in world axes."""
+    """ODFs as spherical harmonic `coefficients` (voxels of `mask`, harmonics), in world axes."""
 
     coefficients: Floats
     order: int
@@ -26,14 +26,18 @@ class OdfField:
     grid: Grid
 
     def gfa(self) -> Image:
-        """Generalised FA: the ODF's standard deviation over its root mean square."""
+        """Generalised FA (x, y, z): the ODF's standard deviation over its root mean square."""
         power = self.coefficients**2
         gfa = np.sqrt(power[:, 1:].sum(axis=1) / power.sum(axis=1))
         return Image(unmask(gfa, self.mask), self.grid)
 
 
 def fit_odf(scan: Scan, mask: Booleans) -> OdfField:
-    """Estimate the ODF of every voxel from one shell (Prasad et al. 2014, eq. 2).
+    """Estimate the ODFs in a `mask` (x, y, z) from one shell (Prasad et al. 2014, eq. 2).
+
+    DIPY's `CsaOdfModel` agrees to 3e-15 and is fast enough, but its coefficients are in another
+    basis, in which a quarter of the single-precision ODF values that tracking uses round
+    differently.
 
     In spherical harmonics of degree l, the Laplace-Beltrami operator multiplies by
     -l(l + 1) and the Funk-Radon transform by 2 pi P_l(0).
@@ -58,12 +62,12 @@ def fit_odf(scan: Scan, mask: Booleans) -> OdfField:
 
 
 def odf_shell(gradients: Gradients) -> Booleans:
-    """The shell with the most directions; of equals, the one with the highest b."""
+    """Mark the volumes (n,) of the shell with the most directions; of equals, the highest b."""
     return max(reversed(gradients.shells()), key=gradients.count_directions)
 
 
 def harmonic_order(directions: int) -> int:
-    """The order that this many directions support.
+    """The highest spherical harmonic order that this many gradient directions support.
 
     Order 4, the lowest that shows a crossing, has 15 coefficients. Order 6 has 28, but the
     estimator amplifies their noise, so it waits for the 45 directions of a HARDI protocol.

@@ -1,4 +1,4 @@
-"""Small faults of a series that its own data can settle."""
+"""Repairs of a DWI series that need only its own data: undefined samples and scaled b-values."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ ROUNDED = 0.1
 
 
 def fill_undefined(signal: Floats) -> None:
-    """In place: a NaN or infinite sample takes the mean of its defined neighbours.
+    """Replace NaN and infinity in `signal` (x, y, z, n) by the neighbours' mean, in place.
 
     A zero there would pass for very fast diffusion. A voxel with no defined sample becomes empty.
     """
@@ -30,7 +30,7 @@ def fill_undefined(signal: Floats) -> None:
 
 
 def scales_b_values(scan: Scan, scales: Floats) -> bool:
-    """Whether the squared lengths of the gradients, `scales`, are part of their b-values.
+    """Whether the b-values must be multiplied by `scales` (n,), the gradients' squared lengths.
 
     Some scanners write several shells so. It is believed if the head's mean diffusivity then
     agrees better between the volumes.

@@ -1,4 +1,4 @@
-"""A diffusion scan in memory."""
+"""A diffusion-weighted (DWI) scan in memory: its signal and its gradient table."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,19 +26,21 @@ class Gradients:
 
     @property
     def is_b0(self) -> Booleans:
+        """Which volumes (n,) have no diffusion weighting to speak of."""
         return self.bvals <= B0_THRESHOLD
 
     def select(self, volumes: Booleans) -> "Gradients":
+        """The gradient table of the marked `volumes` (n,) alone."""
         return Gradients(self.bvals[volumes], self.directions[volumes])
 
     def shells(self) -> list[Booleans]:
-        """The volumes of each diffusion-weighted shell, lowest b first."""
+        """For each diffusion-weighted shell, lowest b first, a mask (n,) of its volumes."""
         weighted = np.sort(self.bvals[~self.is_b0])
         groups = np.split(weighted, np.flatnonzero(np.diff(weighted) > SHELL_GAP) + 1)
         return [(self.bvals >= g[0]) & (self.bvals <= g[-1]) for g in groups if len(g)]
 
     def count_directions(self, volumes: Booleans) -> int:
-        """How many different axes these volumes measure."""
+        """How many different axes the marked `volumes` (n,) measure; opposites count once."""
         directions = self.directions[volumes & ~self.is_b0]
         repeats = np.triu(np.abs(directions @ directions.T) > SAME_DIRECTION_COSINE, k=1)
         return int((~repeats.any(axis=0)).sum())
@@ -54,10 +56,11 @@ class Scan:
     notes: tuple[str, ...] = ()
 
     def blocks(self, mask: Booleans) -> Iterator[Floats]:
-        """The signal (voxels, n) of the mask's voxels in order, a small part at a time."""
+        """The signal (voxels, n) within a `mask` (x, y, z), in order, a small part at a time."""
         voxels = np.argwhere(mask)
         for part in np.array_split(voxels, len(voxels) // VOXELS_PER_BLOCK + 1):
             yield self.signal[*part.T]
 
     def mean_of(self, volumes: Booleans) -> Floats:
+        """The mean image (x, y, z) of the marked `volumes` (n,)."""
         return self.signal @ (volumes / volumes.sum()).astype(np.float32)

@@ -18,20 +18,24 @@ DIRECTION_POINTS = 20
 
 @dataclass(frozen=True, eq=False)
 class Connections:
-    """Fibres, and the two `pixels` (fibres, 2) of each one's main direction and its opposite."""
+    """Streamlines, and the HEALPix `pixels` (n, 2) of each one's main direction, both ways."""
 
     fibers: Fibers
     pixels: Integers
 
     @classmethod
     def of(cls, fibers: Fibers) -> "Connections":
+        """Find each streamline's main direction, as the first principal axis of its points."""
         points = fibers.resampled(DIRECTION_POINTS)
         points -= points.mean(axis=1, keepdims=True)
         main = np.linalg.eigh(points.swapaxes(1, 2) @ points)[1][..., -1]
         return cls(fibers, np.column_stack([pixel_of(main), pixel_of(-main)]))
 
     def counts(self, grid: Grid) -> Integers:
-        """For the sphere around each of a grid's cubic voxels, its fibres in each pixel."""
+        """The connection maps (x, y, z, 48) of a grid of cubic voxels.
+
+        A map counts the streamlines within RADIUS_MM of the voxel's centre, by their direction.
+        """
         counts = np.zeros((*grid.shape, PIXELS), np.int32)
         voxels = grid.to_voxels(self.fibers.points)
         radius = RADIUS_MM / grid.voxel_size.mean()
@@ -39,26 +43,28 @@ class Connections:
         return counts
 
     def at(self, center: Floats) -> Integers:
-        """The counts of one sphere."""
+        """The connection map (48,) of the sphere around `center` (3,), in RAS+ mm."""
         return self.counts(Grid.cube(center, 0))[0, 0, 0]
 
     def entropy_image(self, grid: Grid) -> Image:
+        """The entropy (x, y, z) of the connection map at every voxel of a grid of cubic voxels."""
         counts = self.counts(grid)
         return Image(np.array([entropy(plane) for plane in counts], np.float32), grid)
 
 
 def entropy(counts: Floats | Integers) -> Floats:
-    """Of maps (..., 48), from 0 to 1 (eq. 4). A sphere without fibres has none."""
+    """The entropy (...), from 0 to 1, of connection maps (..., 48); 0 for an empty map (eq. 4)."""
     total = np.maximum(counts.sum(axis=-1, keepdims=True), 1e-30)
     return special.entr(counts / total).sum(axis=-1) / np.log(PIXELS)
 
 
 def similarity(first: Floats | Integers, second: Floats | Integers) -> Floats:
-    """The cosine between maps (..., 48) (eq. 5)."""
+    """The cosine similarity (...) of connection maps (..., 48) (eq. 5)."""
     return (unit(first) * unit(second)).sum(axis=-1)
 
 
 def unit(maps: Floats | Integers) -> Floats:
+    """Connection maps (..., 48) scaled to a Euclidean length of one; an empty map stays zero."""
     return maps / np.maximum(np.linalg.norm(maps, axis=-1, keepdims=True), 1e-30)
 
 

@@ -10,7 +10,7 @@ PIXELS_PER_CAP = 2 * SIDE * (SIDE - 1)
 
 
 def pixel_of(directions: Floats) -> Integers:
-    """The pixel of each unit vector. It is found by counting the pixel edges that lie before it."""
+    """The pixel (n,) of unit vectors (n, 3), found by counting the pixel edges before each."""
     x, y, z = directions.T + 0.0  # Minus zero would put a pole in another pixel.
     quarters = np.arctan2(y, x) / (np.pi / 2) % 4
 

@@ -25,7 +25,10 @@ SIMILARITY_WEIGHT, STEPS, STEP_SD_MM, MOST_ROUNDS = 1.0, 200, 2.0, 20
 
 
 def first_landmarks(mean_entropy: Image, allowed: Booleans, count: int) -> Floats:
-    """The highest local maxima that lie apart from each other, (at most `count`, 3)."""
+    """The highest well-separated maxima of entropy, (at most `count`, 3) in RAS+ mm.
+
+    Only the `allowed` voxels (x, y, z) are considered.
+    """
     smooth = mean_entropy.smoothed(ENTROPY_BLUR_MM).data * allowed
     peaks = np.argwhere((smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > 0))
     chosen: list[Floats] = []
@@ -37,18 +40,19 @@ def first_landmarks(mean_entropy: Image, allowed: Booleans, count: int) -> Float
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """The `offsets` (places, 3) in whole mm that a landmark may take, the nearest first."""
+    """The places, 1 mm apart and within `reach_mm` of its start, to which a landmark may move."""
 
     reach_mm: float
 
     @cached_property
     def offsets(self) -> Integers:
+        """Each place's offset (places, 3) from the start in whole mm, the nearest first."""
         box = np.indices((2 * int(self.reach_mm) + 1,) * 3).reshape(3, -1).T - int(self.reach_mm)
         distances = np.linalg.norm(box, axis=1)
         return box[np.argsort(distances, kind="stable")[: (distances <= self.reach_mm).sum()]]
 
     def survey(self, connections: Connections, center: Floats) -> "Survey | None":
-        """One scan around one landmark; None if too few fibres pass there."""
+        """One scan's maps around `center` (3,) in RAS+ mm; None if too few streamlines pass."""
         half = int(self.reach_mm) + MARGIN_MM
         counts = connections.counts(Grid.cube(center, half))
         fibers = counts.sum(axis=-1) / 2
@@ -69,23 +73,27 @@ class Lattice:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """At each place of a lattice, smoothed: the unit map, the entropy, and the bonus for fibres."""
+    """One scan's connection maps at each place of a lattice, smoothed between places.
+
+    `maps` (places, 48) are normalised before smoothing. `entropy` and `bonus`, which rewards places
+    that many streamlines pass, are (places,).
+    """
 
     maps: Floats
     entropy: Floats
     bonus: Floats
 
     def predict(self, model_map: Floats) -> int:
-        """The place that is most like a known map (eq. 8)."""
+        """The index of the place whose connection map is most like `model_map` (48,) (eq. 8)."""
         return int((self.maps @ unit(model_map) + self.bonus).argmax())
 
 
 def search(
     surveys: Sequence[Survey], weights: Floats, lattice: Lattice, rng: np.random.Generator
 ) -> list[int]:
-    """One landmark's place in each scan, by random walks that climb eq. 6.
+    """One landmark's place on the lattice in each scan, by random walks that climb eq. 6.
 
-    The group's map is the mean, by `weights`, of the scans' maps where they stand.
+    The group's map is the mean, by `weights` (scans,), of the scans' maps at their current places.
     """
     offsets = lattice.offsets
     place_of = {tuple(offset): place for place, offset in enumerate(offsets.tolist())}

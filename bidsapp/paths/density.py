@@ -10,9 +10,9 @@ PIECES_PER_VOXEL = 3
 
 
 def fiber_density(bundle: Fibers, grid: Grid) -> NDArray[np.int32]:
-    """Count the fibres that cross each voxel (Prasad et al. 2014, eq. 6).
+    """Count the streamlines that cross each voxel, (x, y, z) (Prasad et al. 2014, eq. 6).
 
-    A fibre counts once in a voxel, however long it stays there.
+    A streamline counts once in a voxel, however long it stays there.
     """
     pieces = bundle.pieces(grid.voxel_size.min() / PIECES_PER_VOXEL)
     voxels, size = grid.locate(pieces.midpoints), int(np.prod(grid.shape))

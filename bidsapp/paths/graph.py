@@ -1,4 +1,4 @@
-"""Cheapest routes through voxels."""
+"""Shortest paths through a graph of voxels, by Dijkstra's algorithm."""
 
 import itertools
 
@@ -13,7 +13,7 @@ STEPS = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if st
 
 
 class VoxelGraph:
-    """The voxels of a mask as nodes, each joined to its 26 neighbours.
+    """The voxels of a mask (x, y, z) as nodes, each joined to its 26 neighbours.
 
     `voxels` (nodes, 3) lists the nodes in the order of `array[mask]`. Edge k joins the nodes
     `first[k]` and `second[k]`.
@@ -29,10 +29,11 @@ class VoxelGraph:
         self._steps = STEPS[step]
 
     def edge_lengths(self, voxel_size: Floats) -> Floats:
+        """The length (edges,) of each edge in mm, for a `voxel_size` (3,) in mm."""
         return np.linalg.norm(self._steps * voxel_size, axis=1)
 
     def cheapest_route(self, costs: Floats, start: int, end: int) -> Integers | None:
-        """Dijkstra's route, as node numbers, or None if the ends are not connected.
+        """The nodes (n,) of the route of least `costs` (edges,), or None if there is no route.
 
         An infinite cost closes an edge.
         """
@@ -53,5 +54,5 @@ class VoxelGraph:
 
 
 def nearest(points: Floats, target: Floats, among: Booleans) -> int:
-    """The index of the point, of those marked `among`, that lies closest to the target."""
+    """The index of the one of `points` (n, 3), marked in `among` (n,), nearest to `target` (3,)."""
     return int(np.where(among, np.linalg.norm(points - target, axis=1), np.inf).argmin())

@@ -17,7 +17,7 @@ CORE_SMOOTHING_MM = 3.0
 
 
 def guide_through(waypoints: Floats) -> Floats:
-    """A smooth line through the waypoints, with evenly spaced points."""
+    """A cubic spline through `waypoints` (n, 3), as evenly spaced points (m, 3), in RAS+ mm."""
     along = polylines.arc_lengths(waypoints)
     line = interpolate.CubicSpline(along, waypoints)(np.linspace(0, along[-1], 400))
     points = round(polylines.length(line) / POINT_SPACING_MM) + 1
@@ -25,9 +25,10 @@ def guide_through(waypoints: Floats) -> Floats:
 
 
 def core_waypoints(region: Image, start: Floats, end: Floats) -> Floats:
-    """Waypoints through the core of a region (a mask), for a path given only by its ends.
+    """Waypoints (n, 3) through the core of a region's mask, for a path given only by its ends.
 
-    Where the region is in pieces, the line crosses the gap.
+    These, `start` (3,) and `end` (3,) are in RAS+ mm. Where the region is in pieces, the line
+    crosses the gap.
     """
     region = region.cropped(bounding_box(region.data, margin=1))
     depth = ndimage.distance_transform_edt(region.data, sampling=region.grid.voxel_size)

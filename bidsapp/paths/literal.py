@@ -14,9 +14,10 @@ SMOOTHING_VOXELS = 1.0
 def literal_path(
     density: Image, crossed: Booleans, region: Booleans, start: Floats, end: Floats
 ) -> Floats | None:
-    """The cheapest route through the voxels that fibres cross, between those nearest the ends.
+    """The maximum density path (points, 3) from near `start` (3,) to near `end` (3,), in RAS+ mm.
 
-    Where they do not connect, the region's other voxels bridge the gap at the highest cost.
+    It is the cheapest route through the voxels that streamlines have `crossed` (x, y, z). Where
+    they do not connect, other voxels of the `region` (x, y, z) bridge the gap at the highest cost.
     Returns None if there is no route even then, or if both ends fall on one voxel.
     """
     nodes = crossed | region

@@ -31,7 +31,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def fit_affine(fixed: Image, moving: Image, covered: Booleans, *, iterations: str) -> Floats:
-    """The 4 x 4 matrix between two roughly aligned images."""
+    """The affine (4, 4), in RAS+ mm, of two roughly aligned images; `covered` is (x, y, z)."""
     # One thread: the metric is a sum over voxels, whose rounding depends on how it is split.
     return np.array(
         _run(
@@ -51,7 +51,10 @@ def fit_displacement(
     field_sigma_mm: float,
     threads: int,
 ) -> Image:
-    """A smooth displacement field (RAS+ mm); the sigmas smooth each update and the whole."""
+    """A smooth displacement field (x, y, z, 3) in RAS+ mm, fitted where `covered` (x, y, z).
+
+    `step_sigma_mm` smooths each update, and `field_sigma_mm` the whole field.
+    """
     # Given in voxels, the smoothing grows with the voxels of the coarser levels.
     step, field = np.array([step_sigma_mm, field_sigma_mm]) / fixed.grid.voxel_size.mean()
     options = f"-m {metric} -n {iterations} -s {step}vox {field}vox -e 0.5 -wp 0 -threads {threads}"

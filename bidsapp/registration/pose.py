@@ -19,9 +19,9 @@ HEAD_RADIUS_MM = 60.0
 
 
 def find_pose(fa: Image, view: Image, template: Image) -> Floats:
-    """The rotation, shift and size (4 x 4) that carry template points into the scan.
+    """The similarity transform (4, 4) from the template to the scan, both in RAS+ mm.
 
-    Only voxels that are in the `view` count.
+    It is a rotation, a translation and one scale. Only voxels that are in the `view` count.
     """
     blurred = fa.smoothed(BLUR_FWHM_MM)
     points = template.grid.with_spacing(SAMPLE_SPACING_MM).centers().reshape(-1, 3)
@@ -51,7 +51,7 @@ def find_pose(fa: Image, view: Image, template: Image) -> Floats:
 
 
 def correlation(first: Floats, second: Floats, weights: Floats) -> float:
-    """Pearson's r with weights; zero if either side is constant."""
+    """Pearson's r of two samples (n,) with `weights` (n,); zero if either is constant."""
     total = max(weights.sum(), 1e-12)
     first, second = first - weights @ first / total, second - weights @ second / total
     spread = np.sqrt((weights @ first**2) * (weights @ second**2))

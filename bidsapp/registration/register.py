@@ -23,16 +23,17 @@ BRAIN_FA = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Registration:
-    """The transform of points both ways, and how well FA matches the template under it."""
+    """The warp between template and scan, and the `correlation` of their FA under it."""
 
     template_to_scan: Warp
     correlation: float
 
     def scan_to_template(self, points: Floats) -> Floats:
+        """Points (..., 3) of the scan to the template, both in RAS+ mm."""
         return self.template_to_scan.inverse(points)
 
     def carry_labels(self, labels: Image, mask: Booleans, grid: Grid) -> Image:
-        """The template's labels in the masked voxels of the scan's grid."""
+        """The template's labels on the scan's grid, by nearest neighbour, in `mask` (x, y, z)."""
         carried = np.zeros(grid.shape, labels.data.dtype)
         carried[mask] = labels.lookup(self.scan_to_template(grid.to_world(np.argwhere(mask))))
         return Image(carried, grid)
@@ -41,10 +42,10 @@ class Registration:
 def register(
     fa: Image, template: Image, *, seen: Booleans | None = None, threads: int = 1
 ) -> Registration:
-    """Find the head's pose, then an affine transform, then a smooth deformation.
+    """Register FA to the template: the head's pose, then an affine, then a smooth deformation.
 
-    Parts of the template beyond the scan's grid, or its `seen` voxels, are left out of every
-    comparison.
+    Parts of the template beyond the scan's grid, or beyond its `seen` voxels (x, y, z), are left
+    out of every comparison.
     """
     view = Image(np.ones(fa.grid.shape, bool) if seen is None else seen, fa.grid)
     fa = _continued(fa, view.data)

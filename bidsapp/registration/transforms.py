@@ -16,16 +16,20 @@ INVERSION_DAMPING = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """Maps a point x to `affine @ (x + displacement(x))`, all in RAS+ mm."""
+    """Maps a point x to `affine @ (x + displacement(x))`, all in RAS+ mm.
+
+    `affine` is (4, 4), and the `displacement` field (x, y, z, 3).
+    """
 
     affine: Floats
     displacement: Image
 
     def __call__(self, points: Floats) -> Floats:
+        """Points (..., 3) of the source space to the target space, both in RAS+ mm."""
         return apply_affine(self.affine, points + self.displacement.sample(points, extend=True))
 
     def inverse(self, points: Floats) -> Floats:
-        """The points that the warp maps to these, by fixed-point iteration."""
+        """Points (..., 3) of the target space back to the source, by fixed-point iteration."""
         targets = apply_affine(np.linalg.inv(self.affine), points).reshape(-1, 3)
         found = targets - self.displacement.sample(targets, extend=True)
         active = np.arange(len(targets))
@@ -43,7 +47,11 @@ class Warp:
         return Image(image.sample(self(grid.centers())).astype(np.float32), grid)
 
     def pull_directions(self, points: Floats, directions: Floats) -> Floats:
-        """Unit directions (n, 3) found where the warp takes `points`, as seen from its source."""
+        """Reorient `directions` (n, 3) from the target space to unit ones (n, 3) in the source.
+
+        `points` (n, 3) are in the source space, and each direction is at its point's warped
+        position.
+        """
         here = self(points)
         a, b, c = (self(points + step) - here for step in np.eye(3))
         # These rows are the inverse of the Jacobian, but for a common factor.

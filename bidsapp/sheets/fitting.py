@@ -31,7 +31,7 @@ LEAST_RADIUS_MM, LEAST_EDGE_RADIUS_MM = 0.7, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The `sheet`; the mesh of its first vertices, one subdivision coarser; and its quality."""
+    """A fitted `sheet`, its mesh before the last subdivision, and how well it matches the mask."""
 
     sheet: Sheet
     coarser: Mesh
@@ -39,6 +39,7 @@ class Fit:
     boundary_error_mm: float
 
     def figures(self) -> dict[str, float]:
+        """Quality measures by name: overlap, boundary error, area and broken medial constraints."""
         sheet = self.sheet
         return {
             "dice": self.dice,
@@ -51,7 +52,7 @@ class Fit:
 
 
 def fit_sheet(mask: Image) -> Fit:
-    """Fit to a mask of cubic voxels."""
+    """Fit a medial model to a tract's boolean mask, whose voxels must be cubes."""
     if mask.data.sum() * mask.grid.voxel_volume < SMALLEST_MM3:
         raise BadDataError("its mask is empty, or too small")
     mask = _padded(mask)

@@ -29,7 +29,10 @@ OUTSIDE_MM = 0.75
 
 
 def first_model(skeleton: Floats, distance: Image, spacing_mm: float) -> tuple[Mesh, Floats]:
-    """A coarse mesh, and its vertices' positions and radii (vertices, 4)."""
+    """A coarse mesh, and its vertices' positions and radii (vertices, 4) in mm.
+
+    `skeleton` (n, 4) comes from `voronoi_skeleton`, and `distance` from `signed_distance`.
+    """
     for _ in range(PRUNING_ROUNDS):
         skeleton, flat = flatten(skeleton)
         if (main := _in_main_sheet(skeleton, flat)).all():
@@ -52,7 +55,9 @@ def first_model(skeleton: Floats, distance: Image, spacing_mm: float) -> tuple[M
 
 
 def flatten(skeleton: Floats) -> tuple[Floats, Floats]:
-    """The skeleton's largest piece, and coordinates (n, 2) that keep distances along it.
+    """The largest piece (m, 4) of a `skeleton` (n, 4), and flat coordinates (m, 2) for it, in mm.
+
+    The coordinates keep distances along the skeleton as well as they can.
 
     Isomap (Tenenbaum et al. 2000) lays it out; stress majorisation then evens out the stretch.
     """

@@ -22,7 +22,10 @@ RIM_WEIGHT = 0.06
 
 
 def gradient_of_cost(sheet: Sheet, distance: Image, strictness: float) -> Floats:
-    """By the position and the radius of each vertex, (vertices, 4)."""
+    """The cost's gradient (vertices, 4) by each vertex's position and radius, in mm^3 per mm.
+
+    `distance` is the mask's `signed_distance`, and `strictness` weighs the penalties.
+    """
     mesh, gradient = sheet.mesh, np.zeros((len(sheet.m), 4))
     flat = np.column_stack([mesh.uv, np.zeros(len(mesh.uv))])
     domain = mesh.normals(flat)[:, 2].clip(1e-3)

@@ -17,7 +17,10 @@ STEEPEST = 0.99
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The medial points `m` (vertices, 3) and their `radius`, over a mesh."""
+    """A continuous medial representation (cm-rep) of a tract, over a mesh.
+
+    The medial points `m` (vertices, 3) are in RAS+ mm, and their `radius` (vertices,) in mm.
+    """
 
     mesh: Mesh
     m: Floats
@@ -25,7 +28,7 @@ class Sheet:
 
     @cached_property
     def frame(self) -> tuple[Floats, Floats, Floats]:
-        """The unit normal, and the two vectors that turn d/du and d/dv into a gradient."""
+        """The unit normal and the dual basis of the u and v tangents, each (vertices, 3)."""
         along_u, along_v = (derivative @ self.m for derivative in self.mesh.derivatives)
         normal = np.cross(along_u, along_v)
         size = np.linalg.norm(normal, axis=1, keepdims=True)
@@ -34,17 +37,21 @@ class Sheet:
 
     @cached_property
     def gradient(self) -> Floats:
-        """Of the radius, within the surface."""
+        """The gradient (vertices, 3) of the radius within the surface, grad R, in mm per mm."""
         (du, dv), (_, by_u, by_v) = self.mesh.derivatives, self.frame
         return (du @ self.radius)[:, None] * by_u + (dv @ self.radius)[:, None] * by_v
 
     @cached_property
     def slope(self) -> Floats:
+        """The length (vertices,) of grad R, kept just above zero so that it can divide."""
         return np.maximum(np.linalg.norm(self.gradient, axis=1), 1e-9)
 
     @cached_property
     def lean(self) -> Floats:
-        """The sine of the spokes' angle to the normal: the slope, but one on the edge (eq. 3)."""
+        """The sine (vertices,) of the spokes' angle to the normal: `slope`, or 1 on the edge.
+
+        This is the edge constraint of eq. 3.
+        """
         return np.where(self.mesh.on_edge, 1, np.minimum(self.slope, STEEPEST))
 
     @cached_property
@@ -57,22 +64,25 @@ class Sheet:
 
     @cached_property
     def boundary(self) -> Floats:
-        """b+ and b-, (2, vertices, 3) (eq. 1). They meet on the edge."""
+        """The spokes' tips b+ and b-, (2, vertices, 3) in RAS+ mm (eq. 1), equal on the edge."""
         return self.m + self.radius[:, None] * self.spokes
 
     def interior(self, xi: Floats) -> Floats:
-        """The points (len(xi), vertices, 3) at some coordinates from -1 to 1 (eq. 4)."""
+        """Points (k, vertices, 3) in RAS+ mm at depths `xi` (k,), from b- at -1 to b+ at 1.
+
+        This is eq. 4; the medial surface is at 0.
+        """
         return self.m + np.abs(xi)[:, None, None] * (self.boundary - self.m)[(xi < 0).astype(int)]
 
     def closed_surface(self) -> tuple[Floats, Integers]:
-        """The boundary's points, and its triangles, which face outwards."""
+        """The boundary as points (2 * vertices, 3) in RAS+ mm and outward triangles (2t, 3)."""
         triangles = self.mesh.triangles
         return self.boundary.reshape(-1, 3), np.vstack(
             [triangles, len(self.m) + triangles[:, ::-1]]
         )
 
     def folded(self) -> Booleans:
-        """The medial triangles that face against the surface around them."""
+        """Which medial triangles (triangles,) face against the surface around them."""
         around = self.frame[0][self.mesh.triangles]
         return (np.einsum("ti,tci->tc", self.mesh.normals(self.m), around) <= 0).sum(axis=1) > 0
 
@@ -86,7 +96,7 @@ class Sheet:
         return (np.array(facing) <= 0) & ~self.mesh.on_edge[self.mesh.triangles].all(axis=1)
 
     def voxels(self, grid: Grid) -> Booleans:
-        """Which voxels' centres the boundary encloses."""
+        """The mask (x, y, z) of the grid's voxels whose centres the boundary encloses."""
         points, triangles = self.closed_surface()
         # The nudge keeps rays from running exactly through an edge.
         corners = (grid.to_voxels(points) + np.array([1e-6, 2e-6, 0]))[triangles]

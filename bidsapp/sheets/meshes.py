@@ -18,6 +18,7 @@ class Mesh:
 
     @classmethod
     def of_used(cls, uv: Floats, triangles: Integers) -> "Mesh":
+        """The mesh of `triangles` (t, 3), without the vertices of `uv` (n, 2) that none uses."""
         used, renumbered = np.unique(triangles, return_inverse=True)
         return cls(uv[used], renumbered.reshape(-1, 3))
 
@@ -30,23 +31,24 @@ class Mesh:
 
     @property
     def edges(self) -> Integers:
+        """The two vertices (edges, 2) of each edge, the lower number first."""
         return self._sides[0]
 
     @cached_property
     def on_edge(self) -> Booleans:
-        """Which vertices lie on the edge of the domain."""
+        """Which vertices (n,) lie on the boundary of the domain."""
         edges, _, uses = self._sides
         return np.isin(np.arange(len(self.uv)), edges[uses == 1])
 
     @cached_property
     def to_vertices(self) -> sparse.csr_array:
-        """Sums what is given for each corner of each triangle, (3t, ...), at the vertices."""
+        """The matrix (n, 3t) that sums values at the triangles' corners onto the vertices."""
         corners = self.triangles.ravel()
         return sparse.csr_array((np.ones(len(corners)), (corners, np.arange(len(corners)))))
 
     @cached_property
     def neighbour_mean(self) -> sparse.csr_array:
-        """Each vertex's mean over its neighbours; on the edge, over those along the edge."""
+        """The matrix (n, n) that averages each vertex's neighbours; on the boundary, along it."""
         edges, _, uses = self._sides
         rows, columns = np.vstack([edges, edges[:, ::-1]]).T
         counted = ~self.on_edge[rows] | (np.tile(uses, 2) == 1)
@@ -55,7 +57,7 @@ class Mesh:
 
     @cached_property
     def derivatives(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """d/du and d/dv at the vertices: the area-weighted mean over the triangles around each."""
+        """The matrices (n, n) of d/du and d/dv: area-weighted means over a vertex's triangles."""
         corners = self.uv[self.triangles]
         across = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
         doubled = across[:, 0, 0] * across[:, 1, 1] - across[:, 0, 1] * across[:, 1, 0]
@@ -66,7 +68,7 @@ class Mesh:
         return sparse.csr_array((du, (rows, columns))), sparse.csr_array((dv, (rows, columns)))
 
     def subdivided(self) -> tuple["Mesh", sparse.csr_array]:
-        """One step of Loop's scheme, and the matrix that gives values at the new mesh's vertices.
+        """One step of Loop subdivision, and the matrix (n + edges, n) to the new vertices.
 
         The old vertices keep their numbers, and one for each edge follows them.
         """
@@ -88,10 +90,10 @@ class Mesh:
         return Mesh(matrix @ self.uv, triangles), matrix
 
     def normals(self, points: Floats) -> Floats:
-        """Each triangle's normal, as long as its area, with its vertices at these points."""
+        """Each triangle's normal (t, 3), as long as its area, with vertices at `points` (n, 3)."""
         first, second, third = points[self.triangles.T]
         return np.cross(second - first, third - first) / 2
 
     def areas(self, points: Floats) -> Floats:
-        """A third of the area of the triangles around each vertex."""
+        """Each vertex's area (n,) in mm^2, a third of its triangles', at `points` (n, 3) in mm."""
         return self.to_vertices @ np.linalg.norm(self.normals(points), axis=1).repeat(3) / 3

@@ -1,4 +1,4 @@
-"""From a tract's fibres in the template to a mask (section 3.3)."""
+"""From a tract's streamlines in the template to a mask (section 3.3)."""
 
 import numpy as np
 from scipy import ndimage
@@ -13,7 +13,7 @@ BLUR_FWHM_MM, LEVEL = 5.0, 0.4
 
 
 def tract_mask(fibers: Fibers, grid: Grid) -> Image:
-    """One smooth piece without holes; empty if the fibres are too few."""
+    """The tract's mask on the grid, as one smooth piece; empty if the streamlines are too few."""
     pieces = fibers.pieces(grid.voxel_size.min() / 2)
     places = grid.locate(pieces.midpoints)
     visits = np.unique(places[places >= 0] * len(fibers) + pieces.owners[places >= 0])

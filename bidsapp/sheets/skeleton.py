@@ -15,14 +15,14 @@ BLUR_FWHM_MM = 1.6
 
 
 def signed_distance(mask: Image) -> Image:
-    """In mm from the boundary of a mask of cubic voxels, negative inside."""
+    """The distance map, in mm, to the boundary of a mask of cubic voxels; negative inside."""
     outside, inside = (ndimage.distance_transform_edt(part) for part in (~mask.data, mask.data))
     voxels = np.where(mask.data, 0.5 - inside, outside - 0.5)
     return Image(voxels * mask.grid.voxel_size.mean(), mask.grid)
 
 
 def voronoi_skeleton(distance: Image) -> Floats:
-    """Centres and radii (n, 4) of the large balls that touch the boundary from inside."""
+    """Centres and radii (n, 4), in mm, of the maximal balls inside a `signed_distance` map."""
     boundary = _thinned(_boundary_points(distance.smoothed(BLUR_FWHM_MM)), BOUNDARY_SPACING_MM)
     if len(boundary) < 5:
         return np.empty((0, 4))

@@ -14,7 +14,10 @@ LEAST_COVERED = 0.8
 
 
 def across_spokes(logs: Floats) -> Floats:
-    """The MEASURES (measures, vertices), from log tensors (XI, vertices, 6), NaN if unknown."""
+    """The MEASURES (measures, vertices) from log tensors (XI, vertices, 6); NaN if unknown.
+
+    Diffusivities are in mm^2/s.
+    """
     known = np.isfinite(logs[..., 0])
     logs = np.nan_to_num(logs)
     mean = logs.sum(axis=0) / known.sum(axis=0).clip(1)[:, None]

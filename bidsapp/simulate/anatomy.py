@@ -37,7 +37,10 @@ def draw_anatomy(
 
 
 def bundle_shifts(atlas: Atlas, shifts: Floats, grid: Grid) -> Floats:
-    """A field that is each path's shift (along, across, across) near it, and zero far from all."""
+    """A displacement field (x, y, z, 3), in mm, that moves each bundle and fades away from it.
+
+    `shifts` (paths, 3) are in mm: along the path, and along its two normals.
+    """
     sums = np.zeros((int(np.prod(grid.shape)), 4))
     for path, shift in zip(atlas.paths, shifts, strict=True):
         sections = Sections.along(path.guide)

@@ -34,13 +34,13 @@ def draw_people(
 
 
 def family_codes(people: pd.DataFrame) -> tuple[Integers, Integers]:
-    """Each person's family and genome, both numbered from 0."""
+    """Each person's family (people,) and genome (people,), from 0. MZ twins share a genome."""
     genome = people["family_id"].where(people["zygosity"] == "MZ", people["participant_id"])
     return pd.factorize(people["family_id"])[0], pd.factorize(genome)[0]
 
 
 def draw_genotypes(people: pd.DataFrame, frequencies: Floats, rng: np.random.Generator) -> Integers:
-    """Allele counts (people, SNPs): each child takes one of each parent's two alleles."""
+    """Allele counts (people, SNPs) by Mendelian inheritance, for allele `frequencies` (SNPs,)."""
     family, genome = family_codes(people)
     snps = len(frequencies)
     parents = rng.random((family.max() + 1, 2, 2, snps)) < frequencies

@@ -23,13 +23,14 @@ PHASE_AXIS = 1
 
 @dataclass(frozen=True, eq=False)
 class Visit:
-    """How the head lay in the first volume, and how each volume moved from that."""
+    """The head's pose in the first volume, a rigid matrix (4, 4) in mm, and its movement since."""
 
     head_to_scanner: Floats
     movement: Movement
 
 
 def field_of_view(template: Grid, voxel_size: float) -> Grid:
+    """A scan's grid, with cubic voxels of `voxel_size` mm: the template's box and a margin."""
     margin = int(np.ceil(MARGIN_MM / template.voxel_size.min()))
     box = tuple(slice(-margin, size + margin) for size in template.shape)
     return template.cropped(box).with_spacing(voxel_size)
@@ -81,7 +82,7 @@ def acquire(
     snr: float,
     rng: np.random.Generator,
 ) -> Scan:
-    """The scan of one visit. `snr` is that of white matter at b0."""
+    """Simulate the DWI scan of one visit. `snr` is that of white matter at b0."""
     voxel_size = float(grid.voxel_size.mean())
     fine = grid.with_spacing(voxel_size / OVERSAMPLING)
     in_head = apply_affine(np.linalg.inv(visit.head_to_scanner), fine.centers())

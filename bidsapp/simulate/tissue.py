@@ -29,7 +29,11 @@ FA_RANGE = (0.0, 0.95)
 
 @dataclass(frozen=True, eq=False)
 class Tissue:
-    """Cylindrical tensors on one grid: unweighted signal (1 in white matter), FA, MD and axis."""
+    """Cylindrically symmetric tensors on one grid.
+
+    `s0` is the b0 signal, 1 in white matter; `md` is in mm^2/s; `direction` (x, y, z, 3) is the
+    principal eigenvector in world axes.
+    """
 
     s0: Image
     fa: Image
@@ -38,7 +42,11 @@ class Tissue:
 
 
 class Territories:
-    """Which of the atlas's path points, all paths laid end to end, governs each voxel."""
+    """Assigns every voxel to a point of the atlas's paths, whose FA it follows.
+
+    `points` (n, 3), in RAS+ mm, and `tangents` (n, 3) list all paths end to end. `owner` (x, y, z)
+    indexes them, and `weight` (x, y, z) fades from one to zero outside the paths' regions.
+    """
 
     def __init__(self, atlas: Atlas) -> None:
         self.grid = atlas.template.grid.with_spacing(SPACING_MM)
@@ -57,7 +65,7 @@ class Territories:
         self.weight: Floats = np.exp(-((distance / FADE_MM) ** 2) / 2)
 
     def plant(self, tissue: Tissue, deviations: Floats) -> Tissue:
-        """Add a deviation for each path point to the FA around it."""
+        """Add `deviations` (n,) of FA, one for each path point, to the voxels that it owns."""
         fa = np.clip(tissue.fa.data + self.weight * deviations[self.owner], *FA_RANGE)
         return replace(tissue, fa=Image(fa, self.grid))
 

@@ -1,4 +1,4 @@
-"""FA along the paths, with chosen shares of genes and environment."""
+"""Simulated tract profiles of FA, with chosen ACE variance components."""
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,12 @@ WHOLE_BRAIN_SHARE = 0.3
 
 
 def along_path(values: tuple[float, ...], points: int) -> Floats:
-    """Spread one or more values evenly from a path's start to its end."""
+    """A profile (points,) that interpolates `values`, spaced evenly from start to end."""
     return np.interp(np.linspace(0, 1, points), np.linspace(0, 1, len(values)), values)
 
 
 def bump(points: int) -> Floats:
-    """The shape of a planted effect: one at the middle of the path, zero in the outer sixths."""
+    """A planted effect's profile (points,): one at the path's middle, zero in the outer sixths."""
     return (1 + np.cos(np.pi * np.linspace(-1.5, 1.5, points).clip(-1, 1))) / 2
 
 

@@ -1,1 +1,4 @@
-"""A TBSS-style skeleton (Smith et al. 2006): what Prasad et al. compare their paths with."""
+"""A skeleton as in tract-based spatial statistics, or TBSS (Smith et al. 2006).
+
+Prasad et al. compare their paths with it.
+"""

@@ -1,4 +1,4 @@
-"""Finding each skeleton voxel's counterpart in one scan."""
+"""TBSS's projection: finding each skeleton voxel's counterpart in one scan."""
 
 import numpy as np
 from scipy import ndimage
@@ -15,10 +15,10 @@ PREFERENCE_FWHM_MM = 20.0
 
 
 class Projector:
-    """Searches across the tract from the `chosen` skeleton voxels for a scan's highest FA.
+    """Searches across the tract, from voxels of the skeleton, for a scan's highest FA.
 
-    A search stops where it no longer leads away from the whole skeleton, so that no voxel of
-    a scan serves two tracts.
+    `chosen` (skeleton voxels,) marks the n voxels to search from. A search stops where it no longer
+    leads away from the whole skeleton, so that no voxel of a scan serves two tracts.
     """
 
     def __init__(self, skeleton: Skeleton, chosen: Booleans) -> None:
@@ -34,7 +34,7 @@ class Projector:
         self._weights = weights.reshape(2 * len(outward), -1)
 
     def project(self, fa: Image, template_to_scan: Warp) -> Floats:
-        """The point in the scan (n, 3) for each chosen voxel; every metric is sampled there."""
+        """Each chosen voxel's point (n, 3) in the scan, in RAS+ mm, where metrics are sampled."""
         in_scan = template_to_scan(self._points)
         best = (fa.sample(in_scan) * self._weights).argmax(axis=0)
         return in_scan[best, np.arange(len(best))]

@@ -24,19 +24,21 @@ class Skeleton:
 
     @property
     def points(self) -> Floats:
+        """The centres (n, 3) of the skeleton's voxels, in RAS+ mm."""
         return self.grid.to_world(self.voxels)
 
     @property
     def mask(self) -> Booleans:
+        """The skeleton as a boolean volume (x, y, z) on its grid."""
         mask = np.zeros(self.grid.shape, bool)
         mask[tuple(self.voxels.T)] = True
         return mask
 
 
 def find_skeleton(mean_fa: Image) -> Skeleton:
-    """Keep the voxels where FA peaks across the tract, the way in which it falls off fastest.
+    """Thin mean FA to its ridges: the voxels where it peaks across the tract.
 
-    The grid's voxels must be cubes.
+    Across is the direction in which FA curves down most. The grid's voxels must be cubes.
     """
     grid, spacing = mean_fa.grid, float(mean_fa.grid.voxel_size.mean())
     candidates = mean_fa.data > LEAST_FA

@@ -1,1 +1,1 @@
-"""Statistics over a matrix of scans by sites, wherever the sites lie."""
+"""Statistics on a matrix (scans, sites). A site is a tract profile's point, a voxel or a vertex."""

@@ -59,6 +59,7 @@ class Likelihood:
         self._products = np.concatenate(products)
 
     def __call__(self, sites: Integers, a: Floats, c: Floats) -> Floats:
+        """-2 log L (n,) at the `sites` (n,), each with its own variance shares `a` and `c` (n,)."""
         kinds = self._sizes, self._eigenvalues, self._loadings
         return _deviances(*kinds, self._counts, self._products, sites, a, c)
 

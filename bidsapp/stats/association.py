@@ -21,9 +21,10 @@ COPIES_WITHIN = 2e-3
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The mixed model of some `sites`: their `traits` (rows, sites), `design` and `effects`.
+    """The mixed model of some `sites` (sites,): `traits` (rows, sites), `design` (rows, k).
 
-    The rows are scans, or else what `rotation` (rows, scans) makes of them.
+    The rows are scans. In a genomic model they are the GRM's eigenvectors, to which `rotation`
+    (rows, scans) takes the scans.
     """
 
     sites: Integers
@@ -33,23 +34,25 @@ class Model:
     rotation: Floats | None = None
 
     def fit(self, threads: int) -> MixedFit:
-        """Fit the design alone at every site."""
+        """Fit the design by REML at every site, with no further predictor."""
         return self._fit(np.arange(len(self.sites)), None, None, threads)
 
     def fit_with(self, predictors: Floats, tests: Integers, threads: int) -> MixedFit:
-        """Add one row of `predictors` (predictors, scans) at one site, for each of `tests` (2, n).
+        """Fit by REML with one of the `predictors` (predictors, scans) added to the design.
 
-        A scan whose predictor is NaN is left out; under a rotation it takes the mean.
+        Each column of `tests` (2, fits) is the index of a predictor and that of one of this model's
+        sites. A scan whose predictor is NaN is left out; under a rotation it takes the mean.
         """
         needed, which = np.unique(tests[0], return_inverse=True)
         return self._fit(tests[1], self.as_rows(predictors[needed]), which, threads)
 
     def as_rows(self, predictors: Floats) -> Floats:
-        """Centre predictors (predictors, scans), and give them this model's rows."""
+        """Centre `predictors` (predictors, scans), and rotate them to (predictors, rows)."""
         values = centered(predictors.T).T
         return values if self.rotation is None else np.nan_to_num(values) @ self.rotation.T
 
     def score_test(self, threads: int) -> ScoreTest:
+        """Fit the null model at every site, for fast tests of further predictors."""
         return ScoreTest(self.effects, self.design, self.traits, self.fit(threads).ratios)
 
     @cached_property
@@ -76,7 +79,11 @@ class Model:
 def pedigree_model(
     values: Floats, covariates: Floats, terms: Floats, person: Integers, families: Families
 ) -> Model:
-    """Scans (rows of `values`) nested in people, genomes and families. `terms` end the design."""
+    """The mixed model of `values` (scans, sites), nested in people, genomes and families.
+
+    The design is an intercept and the `covariates` (scans, k), and last the tested `terms`
+    (scans, m). `person` (scans,) indexes the `families`.
+    """
     design = np.hstack([design_basis(covariates), centered(terms)])
     traits = _without_copies(centered(values), person)
     too_few = count_people(traits, person) < design.shape[1] + FEWEST_RESIDUAL_DF
@@ -87,7 +94,10 @@ def pedigree_model(
 def genomic_models(
     values: Floats, covariates: Floats, person: Integers, relationship: Floats
 ) -> list[Model]:
-    """People's mean values, with a genetic effect whose covariance is `relationship`.
+    """Mixed models of people's mean values, with a polygenic effect whose covariance is the GRM.
+
+    `values` is (scans, sites) and `covariates` (scans, k). `person` (scans,) indexes the GRM,
+    `relationship` (people, people).
 
     Along that matrix's eigenvectors the people are independent (Zhou and Stephens 2012). There is
     a model for each set of scans that have values. Where only a few people lack them, a
@@ -117,7 +127,7 @@ def genomic_models(
 
 
 def count_people(values: Floats, person: Integers) -> Integers:
-    """How many people have a value in each column."""
+    """How many people (sites,) have a value in `values` (scans, sites), by `person` (scans,)."""
     order = np.argsort(person, kind="stable")
     starts = np.flatnonzero(np.diff(person[order], prepend=-1))
     return np.logical_or.reduceat(np.isfinite(values)[order], starts).sum(axis=0)

@@ -1,4 +1,4 @@
-"""The fixed part of a model, and sites that differ in who was measured."""
+"""Design matrices of fixed effects, and grouping sites by their pattern of missing values."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,14 +11,14 @@ from bidsapp.arrays import Booleans, Floats, Integers
 
 
 def design_basis(covariates: Floats) -> Floats:
-    """An orthonormal basis of an intercept and the covariates, less any that are redundant."""
+    """An orthonormal basis (rows, rank) of an intercept and the `covariates` (rows, k)."""
     centered = covariates - covariates[0]
     scaled = centered / np.maximum(np.abs(centered).max(axis=0), np.finfo(float).tiny)
     return linalg.orth(np.column_stack([np.ones(len(scaled)), scaled]), rcond=1e-9)
 
 
 def null_space(gram: Floats) -> Floats:
-    """The projector onto what each design leaves undetermined, from its X^T X (..., k, k).
+    """The projector (..., k, k) onto each design's null space, from its X^T X (..., k, k).
 
     Adding it makes X^T X invertible, and changes no coefficient that is determined.
     """
@@ -28,18 +28,22 @@ def null_space(gram: Floats) -> Floats:
 
 
 def centered(values: Floats) -> Floats:
-    """Each column less its mean; NaN stays NaN."""
+    """`values` (rows, ...) with each column's mean subtracted; NaN stays NaN."""
     known = np.isfinite(values)
     return values - np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
 
 
 def person_means(values: Floats, person: Integers) -> Floats:
-    """The mean of each person's rows, where people are numbered from 0. NaN is left out."""
+    """The means (people, k) of `values` (rows, k) by `person` (rows,), ignoring NaN."""
     return pd.DataFrame(values).groupby(person).mean().to_numpy()
 
 
 def by_measured(values: Floats) -> Iterator[tuple[Booleans, Integers]]:
-    """The rows that have a value, and the columns that have values in just those rows."""
+    """Group the sites of `values` (rows, sites) by their pattern of missing values.
+
+    Yields a mask (rows,) of the rows that have a value, and the indices of the sites with that
+    mask.
+    """
     groups = defaultdict(list)
     for site, measured in enumerate(np.isfinite(values).T):
         groups[measured.tobytes()].append(site)

@@ -1,4 +1,4 @@
-"""Who is related to whom."""
+"""Pedigrees of twins and siblings, and the additive genetic relationships that they imply."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ Kind = tuple[tuple[int, ...], ...]
 
 @dataclass(frozen=True, eq=False)
 class Families:
-    """Four codes for each person. People with the same code share that thing.
+    """Four codes, each (people,). People with the same code share that thing.
 
     Twins share a `birth`, and identical twins also a `genome`. Full siblings share a `sibship`;
     the other members of a `family` are their half-siblings.
@@ -29,6 +29,7 @@ class Families:
         return len(self.family)
 
     def select(self, people: Booleans | Integers) -> "Families":
+        """The pedigree of some people, given as a mask (people,) or as indices."""
         codes = self.family, self.birth, self.genome, self.sibship
         return Families(*(code[people] for code in codes))
 
@@ -43,13 +44,13 @@ class Families:
         return np.array(pairs, int).reshape(-1, 2)
 
     def twin_pairs(self) -> tuple[Integers, Integers]:
-        """The MZ pairs and the DZ pairs, each (pairs, 2)."""
+        """The monozygotic (MZ) and the dizygotic (DZ) pairs, each as indices (pairs, 2)."""
         pairs = self.sibling_pairs()
         twins, identical = share(self.birth, pairs), share(self.genome, pairs)
         return pairs[identical], pairs[twins & ~identical]
 
     def by_structure(self) -> dict[Kind, Integers]:
-        """The members (families, size) of each kind of family, in the order of the kind."""
+        """For each `Kind` of family, its people (families, size), in the order of that kind."""
         kinds = defaultdict(list)
         genomes = self.genome.tolist()
         sibships = self.sibship.tolist()
@@ -69,11 +70,15 @@ class Families:
 
 
 def unrelated(people: int) -> Families:
+    """A pedigree in which each of so many people is a family of one."""
     return Families(*[np.arange(people)] * 4)
 
 
 def additive_relationship(kind: Kind) -> Floats:
-    """The share of additive genetic variance that each two members have in common."""
+    """The additive genetic relationship matrix (size, size) of a kind of family.
+
+    It is twice the kinship: 1 for MZ twins, 0.5 for full siblings and 0.25 for half-siblings.
+    """
     clones = [size for sibship in kind for size in sibship]
     genome = np.repeat(np.arange(len(clones)), clones)
     sibship = np.repeat(np.arange(len(kind)), [sum(sizes) for sizes in kind])
@@ -81,12 +86,12 @@ def additive_relationship(kind: Kind) -> Floats:
 
 
 def share(codes: Integers, pairs: Integers) -> Booleans:
-    """Whether the two people of each pair have the same code."""
+    """Whether the two people of each of the `pairs` (n, 2) have equal `codes` (people,), (n,)."""
     return codes[pairs[:, 0]] == codes[pairs[:, 1]]
 
 
 def groups_of(codes: list[int]) -> list[list[int]]:
-    """The positions of each code."""
+    """For each distinct code, in order of appearance, the positions at which it occurs."""
     return _split(list(range(len(codes))), codes)
 
 

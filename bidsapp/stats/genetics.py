@@ -1,4 +1,7 @@
-"""What genotypes say of SNPs and of people. Dosages are (people, SNPs), with NaN for missing."""
+"""Allele frequencies, the genomic relationship matrix (GRM) and a check of zygosity.
+
+Dosages are (people, SNPs): copies of the effect allele, from 0 to 2, with NaN for missing.
+"""
 
 from collections.abc import Iterable
 
@@ -16,19 +19,21 @@ ENOUGH_DIFFERENCES = 20
 
 
 def frequencies(dosages: Floats) -> Floats:
-    """Of the counted allele; NaN for a SNP without calls."""
+    """The effect allele's frequency (SNPs,) in `dosages` (people, SNPs); NaN without calls."""
     calls = np.isfinite(dosages).sum(axis=0)
     return np.nansum(dosages, axis=0, dtype=float) / np.where(calls, 2 * calls, np.nan)
 
 
 def is_common(frequency: Floats, least: float) -> Booleans:
+    """Which SNPs (n,) have a minor allele frequency of at least `least`, and above zero."""
     return np.minimum(frequency, 1 - frequency) >= max(least, 1e-9)
 
 
 def first_known(dosages: Floats, rows: Integers) -> Floats:
-    """Each person's dosages from the first of their `rows` (people, choices) that has a call.
+    """Dosages (people, SNPs), with each missing call filled in from an MZ twin's.
 
-    The choices are the person and then their identical twins; -1 is no row.
+    `rows` (people, choices) index the given `dosages` (genotyped, SNPs): first a person's own row,
+    then those of their MZ twins; -1 is no row.
     """
     padded = np.vstack([dosages, np.full((1, dosages.shape[1]), np.nan, dosages.dtype)])
     known = padded[rows[:, 0]]
@@ -39,7 +44,10 @@ def first_known(dosages: Floats, rows: Integers) -> Floats:
 
 
 def genomic_relationship_matrix(blocks: Iterable[Floats]) -> tuple[Floats, int]:
-    """The covariance of people's centred dosages, with a mean diagonal of one; and its SNPs."""
+    """The GRM (people, people) from blocks of dosages (people, SNPs), and how many SNPs it used.
+
+    It is the covariance of the centred dosages of common SNPs, scaled to a mean diagonal of one.
+    """
     total, snps = np.zeros((1, 1)), 0
     for dosages in blocks:
         common = dosages[:, is_common(frequencies(dosages), RELATEDNESS_MAF)]
@@ -49,7 +57,11 @@ def genomic_relationship_matrix(blocks: Iterable[Floats]) -> tuple[Floats, int]:
 
 
 def contradictions(dosages: Floats, pairs: Integers, identical: Booleans) -> Floats:
-    """The share of SNPs at which each pair of siblings differs; NaN if it fits `identical`."""
+    """Find the sibling `pairs` (n, 2) whose `dosages` (people, SNPs) contradict their zygosity.
+
+    `identical` (n,) marks the stated MZ pairs. The result (n,) is the share of SNPs at which a
+    contradicted pair differs, and NaN for the other pairs.
+    """
     p = np.nan_to_num(frequencies(dosages))
     homozygous = p**2 + (1 - p) ** 2
     # Siblings share both of their parents' alleles, one or none, with odds of 1 : 2 : 1.

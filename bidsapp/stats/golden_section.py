@@ -1,4 +1,4 @@
-"""Minimising many functions of one variable side by side."""
+"""Golden-section search: minimising many functions of one variable side by side."""
 
 from collections.abc import Callable
 
@@ -14,9 +14,9 @@ GOLDEN = (5**0.5 - 1) / 2
 
 
 def minimize(function: Callable[[Floats], Floats], upper: Floats) -> tuple[Floats, Floats]:
-    """Where each function is least between zero and its upper bound, and its value there.
+    """The minimisers (n,) of n functions between zero and `upper` (n,), and their minima (n,).
 
-    `function` maps one argument for each to one value for each. A minimum on a bound is
+    `function` maps one argument for each, (n,), to one value for each. A minimum on a bound is
     returned as exactly that bound.
     """
     spacing = upper / (GRID_POINTS - 1)

@@ -1,4 +1,4 @@
-"""A block of a GWAS: every SNP at every site, keeping only what stands out."""
+"""A genome-wide association study (GWAS): every SNP at every site, keeping what stands out."""
 
 from dataclasses import dataclass
 
@@ -18,9 +18,11 @@ TALLY_STEPS = 400
 
 @dataclass(frozen=True, eq=False)
 class GwasBlock:
-    """`rows` has each SNP's `best` site, and every test that was fitted `exact`ly.
+    """What is kept of the tests of one block of SNPs.
 
-    `tests` counts the SNPs tested at each site, and `tally` all the tests by their z^2.
+    `rows` has the test at each SNP's `best` site, and every test that was refitted (`exact`).
+    `tests` (sites,) counts the SNPs tested at each site, and `tally` (TALLY_STEPS,) is the
+    histogram of every test's z^2.
     """
 
     rows: pd.DataFrame
@@ -29,7 +31,7 @@ class GwasBlock:
 
 
 class Gwas:
-    """Tests by `ScoreTest`, and fits the whole model again where its p is below `refit_below`."""
+    """Screens SNPs by `ScoreTest`, and refits by REML where its p is below `refit_below`."""
 
     def __init__(self, models: list[Model], sites: int, refit_below: float, threads: int) -> None:
         self._models, self._sites = models, sites
@@ -37,7 +39,7 @@ class Gwas:
         self._refit_above = -special.ndtri(min(refit_below, 1) / 2)
 
     def __call__(self, dosages: Floats) -> GwasBlock:
-        """Test `dosages` (SNPs, scans), on one thread."""
+        """Test a block of `dosages` (SNPs, scans) at every site, on one thread."""
         size = np.full((len(dosages), self._sites), -1, np.float32)
         scores, rotated = [], {}
         for model, test in zip(self._models, self._tests, strict=True):
@@ -72,12 +74,18 @@ def _tally(size: Floats) -> Integers:
 
 
 def quantiles(tally: Integers) -> tuple[Floats, Floats]:
-    """At each step of a tally, the share of tests that lie beyond it, and the share that should."""
+    """For a QQ plot: the observed and the expected share (steps,) of tests beyond each z^2.
+
+    `tally` (steps,) is a `GwasBlock`'s histogram, or a sum of them.
+    """
     beyond = np.cumsum(tally[::-1])[::-1] / max(tally.sum(), 1)
     return beyond, special.chdtrc(1, TALLY_STEP * np.arange(len(tally)))
 
 
 def inflation(tally: Integers) -> float:
-    """Lambda: the median z^2 over that of chi-square, by interpolation on the scale of p."""
+    """The genomic inflation factor lambda, from a `tally` (steps,) of z^2.
+
+    It is the median z^2 over that of chi-square, found by interpolation on the scale of p.
+    """
     beyond, nominal = quantiles(tally)
     return float(special.chdtri(1, np.interp(-0.5, -beyond, nominal)) / special.chdtri(1, 0.5))

@@ -1,4 +1,4 @@
-"""Linear mixed models by restricted maximum likelihood, many side by side."""
+"""Linear mixed models by restricted maximum likelihood (REML), many side by side."""
 
 from dataclasses import dataclass
 
@@ -18,20 +18,25 @@ FEWEST_RESIDUAL_DF = 2
 
 @dataclass(frozen=True, eq=False)
 class MixedFit:
-    """`ratios` (fits, levels), and what `wald_test` takes, (4, fits, coefficients).
+    """REML estimates of many models; what is undetermined is NaN.
 
-    What is undetermined is NaN.
+    `ratios` (fits, levels) are the random effects' variances over the residual variance.
+    `coefficients` (4, fits, fixed effects) holds the four arguments of `wald_test`.
     """
 
     ratios: Floats
     coefficients: Floats
 
     def estimates(self, coefficient: int) -> dict[str, Floats]:
+        """The `wald_test` of one fixed effect, by its index, in every fit: columns of (fits,)."""
         return wald_test(*self.coefficients[..., coefficient])
 
 
 def wald_test(beta: Floats, se: Floats, kenward_roger_se: Floats, df: Floats) -> dict[str, Floats]:
-    """An estimate with its two-sided t-test and 95% interval, both from `kenward_roger_se`."""
+    """Estimates with their two-sided t-tests and 95% intervals, both from `kenward_roger_se`.
+
+    All four arguments and all columns of the result are (tests,). `se` is only passed on.
+    """
     t = beta / kenward_roger_se
     reach = kenward_roger_se * special.stdtrit(df, 0.975)
     test = {"t": t, "df": df, "p": 2 * special.stdtr(df, -np.abs(t))}
@@ -41,10 +46,12 @@ def wald_test(beta: Floats, se: Floats, kenward_roger_se: Floats, df: Floats) ->
 def fit_mixed(
     effects: Effects, design: Floats, own: Floats, *, small_sample: bool = True
 ) -> MixedFit:
-    """Regress the last of each fit's `own` columns (fits, rows, m) on the `design` and the others.
+    """Fit one mixed model by REML for each set of `own` columns (fits, rows, m).
 
-    Rows with a NaN are left out of a fit. With `small_sample`, tests allow for the uncertainty of
-    the variances: by Satterthwaite's degrees of freedom, and by a wider standard error.
+    The last of them is the trait. The fixed effects are the shared `design` (rows, k) and then the
+    other own columns. Rows with a NaN are left out of a fit. With `small_sample`, tests allow for
+    the uncertainty of the variances: by Satterthwaite's degrees of freedom, and by a standard error
+    widened after Kenward and Roger.
     """
     ratios = np.full((len(own), effects.levels), np.nan)
     coefficients = np.full((4, len(own), design.shape[1] + own.shape[2] - 1), np.nan)

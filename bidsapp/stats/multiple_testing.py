@@ -1,4 +1,4 @@
-"""Correction for testing many sites."""
+"""Multiple-testing correction: the false discovery rate (FDR) and family-wise error (FWE)."""
 
 from collections.abc import Iterable
 
@@ -13,7 +13,7 @@ TIES_WITHIN = 1e-5
 
 
 def fdr_q(p: Floats, tests: int | None = None) -> Floats:
-    """Benjamini and Hochberg's adjusted p-values. NaN is not a test, and stays NaN.
+    """Benjamini and Hochberg's FDR-adjusted q (n,) of `p` (n,). NaN is no test, and stays NaN.
 
     If `p` holds only the smallest of more `tests`, the result is an upper bound.
     """
@@ -32,12 +32,15 @@ def family_wise(
     threshold: float,
     sizes: Floats | None = None,
 ) -> pd.DataFrame:
-    """Compare each site's `z`, and each cluster's mass, with the largest of each permutation.
+    """FWE-corrected p-values of `z` (sites,), by the maximum statistic and by cluster mass.
 
+    Each site's |z|, and each cluster's mass, is compared with the largest of each permutation;
     `permuted` gives batches (permutations, sites). A cluster is `neighbours` (pairs, 2) beyond the
-    `threshold` with one sign, and its mass is the sum of their |z| (Bullmore et al. 1999),
-    each times the site's size if there are `sizes`.
-    The result has `p_fwe`, `cluster` (from 1, by falling mass), `cluster_mass` and `p_cluster`.
+    `threshold` with one sign, and its mass is the sum of their |z| (Bullmore et al. 1999), each
+    times the site's size if there are `sizes` (sites,).
+
+    The result has a row for each site, with `p_fwe`, `cluster` (from 1, by falling mass),
+    `cluster_mass` and `p_cluster`.
     """
     peaks = []
     masses = []

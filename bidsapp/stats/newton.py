@@ -28,7 +28,10 @@ def stencil(variables: int) -> Floats:
 
 
 def derivatives(values: Floats, variables: int) -> tuple[Floats, Floats]:
-    """Gradients and Hessians by central differences, from values (..., points) on the stencil."""
+    """Gradients and Hessians by central differences, from values (..., points) on the stencil.
+
+    They are (..., variables) and (..., variables, variables).
+    """
     ahead, behind = np.split(values[..., 1:], 2, axis=-1)
     bends = (ahead + behind - 2 * values[..., :1]) / SPACING**2
     hessian = bends[..., :variables, None] * np.eye(variables)
@@ -39,7 +42,7 @@ def derivatives(values: Floats, variables: int) -> tuple[Floats, Floats]:
 
 
 def minimize(function: Functions, start: Floats, bound: float) -> Floats:
-    """Where each function is least, from `start` (functions, variables), within +-`bound`."""
+    """The minimisers (functions, variables) within +-`bound`, from a `start` of that shape."""
     best, variables = start.copy(), start.shape[1]
     active = np.arange(len(start) if variables else 0)
     for _ in range(MOST_STEPS):

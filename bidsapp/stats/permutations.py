@@ -1,4 +1,4 @@
-"""What the data might have been under a null hypothesis, with every family kept whole."""
+"""Permutation tests with families as exchangeability blocks."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ PERMUTATIONS_PER_BATCH = 200
 
 
 class Exchanges:
-    """Permutations of people that keep every relation (Winkler et al. 2015).
+    """Multi-level block permutations, which keep every relationship (Winkler et al. 2015).
 
     Families trade places with families of the same structure, and within them so do sibships,
     sets of twins, genomes and people.
@@ -32,7 +32,7 @@ class Exchanges:
         self._places = np.argsort(np.lexsort([key for level in self._levels for key in level]))
 
     def draw(self, rng: np.random.Generator) -> Integers:
-        """For each person, the one whose values they get."""
+        """One random permutation (people,): for each person, the one whose values they get."""
         keys = []
         for groups, structures in self._levels:
             keys += [rng.random(len(groups))[groups], structures]
@@ -47,10 +47,12 @@ def permuted_predictors(
     permutations: int,
     rng: np.random.Generator,
 ) -> Iterator[Floats]:
-    """Batches (permutations, scans) of a predictor, freed from the trait but not from the `others`.
+    """Batches (permutations, scans) of a `predictor` (scans,) as it might be under the null.
 
-    What the others leave unexplained between people is exchanged (Smith's method in Winkler et
-    al. 2014). What they leave within people, as of time since baseline, changes sign by family.
+    They keep its relation to the `others` (scans, k), and lose that to the trait. `person` (scans,)
+    indexes the `families`. The predictor's residuals between people are permuted (Smith's method in
+    Winkler et al. 2014). Its residuals within people, as of time since baseline, are sign-flipped
+    by family.
     """
     people, place = np.unique(person, return_inverse=True)
     families = families.select(people)
@@ -70,11 +72,11 @@ def permuted_predictors(
 
 
 class PairContrast:
-    """Are MZ twins more alike than other siblings? Without genetic effects, the labels MZ and DZ
-    can be exchanged between families (Chen et al. 2019).
+    """A permutation test of heritability: are MZ twins more alike than other siblings?
 
-    Each family gives one pair of its `residuals` (people, sites): MZ twins if it has any, or else
-    DZ twins, or else siblings.
+    Without genetic effects, the labels MZ and DZ are exchangeable between families
+    (Chen et al. 2019). Each family gives one pair of its `residuals` (people, sites): MZ twins if
+    it has any, or else DZ twins, or else siblings. `identical` (pairs,) marks the MZ pairs.
     """
 
     def __init__(self, residuals: Floats, families: Families) -> None:
@@ -87,9 +89,10 @@ class PairContrast:
         self._known = np.isfinite(squares).astype(float)
 
     def z(self, identical: Booleans) -> Floats:
-        """For labels (labellings, pairs), the log ratio of the variances within pairs over its SD.
+        """The statistic (..., sites) when the pairs marked `identical` (..., pairs) count as MZ.
 
-        Only a ratio in favour of genes counts; the others give zero.
+        It is the log of the DZ over the MZ variance within pairs, divided by its standard error.
+        The test is one-sided: where MZ pairs differ more, it is zero.
         """
         labels = np.array([identical, ~identical], float)
         (mz, dz), counts = labels @ self._squares, labels @ self._known
@@ -98,6 +101,7 @@ class PairContrast:
         return np.where(np.isfinite(z), np.maximum(z, 0), np.nan)
 
     def permuted_z(self, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Batches (permutations, sites) of `z`, with the zygosity labels permuted."""
         for size in _batches(permutations):
             yield self.z(rng.permuted(np.tile(self.identical, (size, 1)), axis=1))
 

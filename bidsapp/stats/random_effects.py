@@ -16,9 +16,10 @@ from bidsapp.stats.families import Families
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """`groups` (levels, rows) numbers each level's groups from 0, the smallest groups first.
+    """Nested random effects. `groups` (levels, rows) numbers each level's groups from 0.
 
-    Group g of a level has that level's variance times `scales[level, g]`.
+    The level with the smallest groups comes first. Group g of a level has that level's variance
+    times `scales[level, g]`.
     """
 
     groups: Integers
@@ -26,21 +27,25 @@ class Effects:
 
     @property
     def levels(self) -> int:
+        """The number of variance components beside the residual."""
         return len(self.groups)
 
     @property
     def blocks(self) -> Integers:
-        """Rows of different blocks are independent."""
+        """Each row's outermost group (rows,). Rows of different blocks are independent."""
         return self.groups[-1] if self.levels else np.arange(self.groups.shape[1])
 
     def solve(self, ratios: Floats, matrix: Floats) -> Floats:
-        """V^-1 times `matrix` (rows, columns), on the rows that hold no NaN; zero on the others."""
+        """V^-1 times `matrix` (rows, columns), for the variance `ratios` (levels,).
+
+        Rows that hold a NaN are left out, and are zero in the result (rows, columns).
+        """
         solved = np.empty((len(matrix), matrix.shape[1] + 1))
         _solve(self.groups, self.scales, ratios, _masked(np.ascontiguousarray(matrix)), solved)
         return solved[:, :-1]
 
     def products(self, ratios: Floats, design: Floats, own: Floats) -> tuple[Floats, Floats]:
-        """Z^T V^-1 Z and log det V, for each of several fits at each of several sets of ratios.
+        """Z^T V^-1 Z (fits, sets, k + m, k + m) and log det V (fits, sets), for sets of ratios.
 
         Z is the `design` (rows, k) beside a fit's `own` columns (fits, rows, m), without the rows
         that hold a NaN. `ratios` is (fits, sets, levels).
@@ -50,9 +55,10 @@ class Effects:
 
 
 def pedigree_effects(person: Integers, families: Families) -> Effects:
-    """Effects of the `person` of each row, of their genome and of their family, where they differ.
+    """Random intercepts for the `person` (rows,) of each row, their genome and their family.
 
-    With a variance for each, MZ twins, DZ twins and siblings get the covariances of the ACE model.
+    A level is left out if it groups the rows as the one before does, or has one group only. With a
+    variance for each, MZ twins, DZ twins and siblings get the covariances of the ACE model.
     """
     levels = [np.arange(len(person))]
     for codes in (person, families.genome[person], families.family[person]):
@@ -64,7 +70,7 @@ def pedigree_effects(person: Integers, families: Families) -> Effects:
 
 
 def spectral_effects(eigenvalues: Floats) -> Effects:
-    """The genetic effect along the eigenvectors of a relationship matrix, which are the rows."""
+    """The polygenic effect on rows rotated to a GRM's eigenvectors, by `eigenvalues` (rows,)."""
     return Effects(np.arange(len(eigenvalues))[None], np.maximum(eigenvalues, 0)[None])
 
 

@@ -1,4 +1,4 @@
-"""How well a measure repeats between two scans of the same people."""
+"""Test-retest reliability: the intraclass correlation (ICC) of two scans of the same people."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Testing very many predictors at every site, by matrix products.
+"""Mixed-model tests of very many predictors, such as SNPs, at every site, by matrix products.
 
 Each site keeps the variance ratios that were fitted without the predictor, as in EMMAX (Kang et
 al. 2010). Given those, the test is exact generalised least squares.
@@ -17,7 +17,11 @@ LEAST_NEW_VARIANCE = 1e-3
 
 
 class ScoreTest:
-    """The null model of each column of `traits` (rows, sites), whose `ratios` are known."""
+    """The null model of each column of `traits` (rows, sites), ready to test predictors.
+
+    `design` (rows, k) holds its fixed effects, and `ratios` (sites, levels) its fitted variance
+    ratios.
+    """
 
     def __init__(self, effects: Effects, design: Floats, traits: Floats, ratios: Floats) -> None:
         rows, sites = traits.shape
@@ -68,19 +72,22 @@ class ScoreTest:
 
 
 class Scores:
-    """The tests of some predictors (rows) at some sites (columns)."""
+    """The tests of some predictors at some sites.
+
+    `covariance` and `variance` are (predictors, sites); `spread` and `df` are (sites,).
+    """
 
     def __init__(self, covariance: Floats, variance: Floats, spread: Floats, df: Floats) -> None:
         self._covariance, self._variance, self._spread, self._df = covariance, variance, spread, df
 
     def z(self) -> Floats:
-        """Each t as a normal deviate (Wallace 1959), so that sites with any n compare."""
+        """Each t as a z (predictors, sites) (Wallace 1959), so that sites with any n compare."""
         share = np.minimum(np.square(self._covariance) / self._variance, np.float32(1 - 1e-6))
         size = np.sqrt(np.log1p(-share) * (0.5 - self._df).astype(np.float32))
         return np.copysign(size, self._covariance)
 
     def estimates(self, predictors: Integers, sites: Integers) -> Floats:
-        """What `wald_test` takes, for some tests: (4, tests)."""
+        """The arguments (4, n) of `wald_test` for index pairs `predictors` (n,), `sites` (n,)."""
         covariance, variance = (
             values[predictors, sites].astype(float) for values in (self._covariance, self._variance)
         )

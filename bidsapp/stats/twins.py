@@ -1,4 +1,8 @@
-"""Twin models by maximum likelihood (Neale and Cardon 1992), at every site of a matrix."""
+"""ACE twin models by maximum likelihood (Neale and Cardon 1992), at every site of a matrix.
+
+Variance is split into additive genetic (A), common environmental (C) and unique environmental (E)
+shares. The first, a2, is the heritability.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -57,7 +61,10 @@ def fit_twin_models(values: Floats, covariates: Floats, families: Families) -> p
 
 
 def residuals(values: Floats, covariates: Floats) -> Floats:
-    """What an intercept and the covariates leave of each column; NaN stays NaN."""
+    """`values` (people, sites) with an intercept and `covariates` (people, k) regressed out.
+
+    NaN stays NaN, and a person who lacks a covariate becomes NaN.
+    """
     left = np.full(values.shape, np.nan)
     for people, sites in by_measured(values + covariates.sum(axis=1, keepdims=True)):
         if people.any():
@@ -68,7 +75,7 @@ def residuals(values: Floats, covariates: Floats) -> Floats:
 
 
 def boundary_p(rise: Floats) -> Floats:
-    """The p-value of dropping one variance, from the rise in -2 log L.
+    """Likelihood-ratio p-values (...) of one variance component, from the `rise` in -2 log L.
 
     Zero is the edge of a variance's range, so under the null the rise is zero half the time and
     chi-square with one degree of freedom otherwise.

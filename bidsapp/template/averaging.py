@@ -22,7 +22,7 @@ MIRRORED = {3: np.array([-1, 1, 1]), 6: np.array([1, 1, 1, -1, -1, 1])}
 
 
 def space_around(brain: Floats, spacing_mm: float) -> Space:
-    """An RAS grid around some points, which is its own mirror image in x = 0."""
+    """A grid, symmetric about x = 0, around the `brain` points (n, 3) in RAS+ mm."""
     brain = np.vstack([brain, brain * MIRRORED[3]])
     low = np.floor((brain.min(axis=0) - MARGIN_MM) / spacing_mm)
     high = np.ceil((brain.max(axis=0) + MARGIN_MM) / spacing_mm)
@@ -36,7 +36,7 @@ def space_around(brain: Floats, spacing_mm: float) -> Space:
 
 
 def mirrored(field: Floats) -> Floats:
-    """The mirror image of vectors or tensors on a grid from `space_around`."""
+    """Flip vectors (x, y, z, 3) or tensors (x, y, z, 6) left to right on a `space_around` grid."""
     return field[::-1] * MIRRORED[field.shape[3]]
 
 
@@ -48,7 +48,10 @@ class MeanTensor:
     symmetric: bool
 
     def of(self, scans: Iterable[Floats], weights: Floats) -> Floats:
-        """By `weights` that add up to one; NaN where too few people have brain."""
+        """The mean (voxels, 6) of log tensors, each (voxels, 6); NaN where few people have brain.
+
+        `weights` (scans,) add up to one.
+        """
         space = self.space
         sums, shares = np.zeros((len(space.points), 6)), np.zeros(len(space.points))
         for logs, weight in zip(scans, weights, strict=True):
@@ -61,14 +64,18 @@ class MeanTensor:
 
 
 def without_pose(in_scan: Floats, space: Space) -> Floats:
-    """A map (*grid, 3) into a scan, with the head's turn and shift taken out; its size stays."""
+    """A map (x, y, z, 3) into a scan, in mm, less its rotation and translation; its scale stays."""
     source, target = in_scan[space.mask][::17], space.points[::17]
     turn = Rotation.align_vectors(target - target.mean(axis=0), source - source.mean(axis=0))[0]
     return (in_scan - source.mean(axis=0)) @ turn.as_matrix().T + target.mean(axis=0)
 
 
 def agreement(logs: Floats, mean: Floats) -> tuple[float, float]:
-    """The correlation of a scan's FA with a mean's; and in white matter, their median angle."""
+    """How well a scan's log tensors (voxels, 6) match the `mean` ones (voxels, 6).
+
+    Returns the correlation of their FA, and the median angle in degrees between their principal
+    eigenvectors in white matter.
+    """
     known = np.flatnonzero(np.isfinite(logs[:, 0] + mean[:, 0]))[::3]
     logs, mean = logs[known], mean[known]
     own_fa, mean_fa = scalars(logs)["fa"], scalars(mean)["fa"]
@@ -78,4 +85,5 @@ def agreement(logs: Floats, mean: Floats) -> tuple[float, float]:
 
 
 def as_fa(logs: Floats, space: Space) -> Image:
+    """The FA image of log tensors (voxels, 6); zero where they are unknown."""
     return space.image(scalars(np.nan_to_num(logs))["fa"])

@@ -1,4 +1,4 @@
-"""Bringing one scan's tensors onto a template, and registering them by the whole tensor."""
+"""Spatial normalisation of one scan's tensors: reorientation, and tensor-based registration."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,24 +19,26 @@ POLAR_ROUNDS = 6
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A template's grid, and the voxels of it in and around the brain."""
+    """A template's grid, and the `mask` (x, y, z) of its voxels in and around the brain."""
 
     grid: Grid
     mask: Booleans
 
     @cached_property
     def points(self) -> Floats:
+        """The centres (voxels, 3) of the mask's voxels, in RAS+ mm."""
         return self.grid.to_world(np.argwhere(self.mask))
 
     def image(self, rows: Floats) -> Image:
+        """An image of `rows` (voxels, ...), one for each voxel of the mask; NaN becomes zero."""
         return Image(unmask(np.nan_to_num(rows), self.mask), self.grid)
 
 
 def normalized(tensors: LogTensors, in_scan: Floats, space: Space) -> Floats:
-    """The scan's log tensors (voxels of the space, 6), turned with the anatomy; NaN if unknown.
+    """The scan's log tensors (voxels, 6) in the template's space, reoriented; NaN if unknown.
 
-    `in_scan` (*grid, 3) is where each voxel lies in the scan. A tensor is turned by the rotation
-    in the map's local Jacobian: the finite strain method of Alexander et al. 2001.
+    `in_scan` (x, y, z, 3) is where each voxel lies in the scan, in RAS+ mm. A tensor is rotated by
+    the rotation in the map's local Jacobian: the finite strain method of Alexander et al. 2001.
     """
     steps = np.stack([np.gradient(in_scan, axis=axis)[space.mask] for axis in range(3)], axis=-1)
     jacobians = steps @ space.grid.inverse_affine[:3, :3]
@@ -44,7 +46,10 @@ def normalized(tensors: LogTensors, in_scan: Floats, space: Space) -> Floats:
 
 
 def tensor_displacement(mean: Floats, own: Floats, space: Space, threads: int) -> Image:
-    """The displacement that takes each voxel of the `mean` log tensors to its like in `own`."""
+    """Register two sets of log tensors (voxels, 6), `own` to `mean`, by the whole tensor.
+
+    The displacement (x, y, z, 3), in RAS+ mm, takes each voxel of `mean` to its match in `own`.
+    """
     known = np.isfinite(mean[:, 0] + own[:, 0])
     fixed, moving = (space.image(_features(logs, known)) for logs in (mean, own))
     return fit_displacement(

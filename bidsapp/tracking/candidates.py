@@ -53,10 +53,11 @@ def score_curves(
     scores: NDArray[np.int8],
     give_up: float,
 ) -> Scores:
-    """The best score of each curve (n, 6), and the steps (n, 2) behind and ahead that give it.
+    """The best scores (n,) of `curves` (n, 6), and the steps (n, 2) behind and ahead for them.
 
-    `seed` is in voxels, and the columns of `frame` are one step along each axis, in voxels.
-    On each side the best length is the arg max of the running sum of eq. 3.
+    `seed` (3,) is in voxels, and the columns of `frame` (3, 3) are one step along each axis, in
+    voxels. `spacing` (3,) is the voxel size in mm; `rows` and `scores` are a `ScoreTable`'s. On
+    each side the best length is the arg max of the running sum of eq. 3.
     """
     totals, lengths = np.zeros(len(curves)), np.zeros((len(curves), 2), np.int32)
     state, places = np.zeros(_ROWS * LANES, f32), np.empty(2 * LANES, np.int32)
@@ -80,7 +81,10 @@ def score_curves(
 
 
 def trace(curve: Floats, seed: Floats, frame: Floats, behind: int, ahead: int) -> Floats:
-    """The points of one curve. `seed` and the unit columns of `frame` are in world mm."""
+    """The points (behind + ahead + 1, 3), in RAS+ mm, of the curve with these coefficients (6,).
+
+    `seed` (3,) is in RAS+ mm, and the columns of `frame` (3, 3) are unit world axes.
+    """
     u = (np.arange(-behind, ahead) + 0.5) * STEP_MM / SCALE_MM
     azimuth, elevation = 2 * np.pi * curve.reshape(2, 3) @ [u**0, u, u**2]
     level = np.cos(elevation)

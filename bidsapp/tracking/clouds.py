@@ -1,4 +1,4 @@
-"""The search over a curve's six coefficients: a wide cloud, then tighter ones around the best."""
+"""The search over a curve's six coefficients: a wide random cloud, then tighter ones."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ VARIANT_CORRELATION = np.array([[1.05, -0.7, 0.3], [-0.7, 1.05, -0.8], [0.3, -0.
 
 
 class Winner(NamedTuple):
-    """A curve's coefficients, its score, and its steps behind and ahead of the seed."""
+    """A curve's coefficients (6,), its score, and its steps (2,) behind and ahead of the seed."""
 
     curve: Floats
     score: float
@@ -48,6 +48,7 @@ class CloudSearch:
         self._refinements = tuple(refinements)
 
     def run(self, setting: Setting) -> Winner:
+        """The best curve at the seed that `setting` describes, after all refinements."""
         return Winner(*_search(self._first, self._refinements, setting))
 
 

@@ -1,6 +1,6 @@
 """Hough tractography (Aganj et al. 2011; Prasad et al. 2014, eq. 3).
 
-The fibre at a seed is the best of all curves through it. The paper scores a million on a
+The streamline at a seed is the best of all curves through it. The paper scores a million on a
 grid. Here a search scores a few thousand.
 """
 
@@ -37,7 +37,7 @@ def track(
     threads: int = 1,
     advance: Callable[[int], None] | None = None,
 ) -> Fibers:
-    """Track `count` fibres. `advance` is told how many more are done, as they finish."""
+    """Track `count` streamlines, in RAS+ mm. `advance` is told how many more have finished."""
     search = HoughSearch(tabulate(odf, fa))
     seeds = draw_seeds(fa, count, np.random.default_rng(random_seed))
     tasks = np.array_split(seeds, -(-count // SEEDS_PER_TASK))
@@ -50,7 +50,7 @@ def track(
 
 
 def draw_seeds(fa: Image, count: int, rng: np.random.Generator) -> Floats:
-    """Random points in white matter, with a probability proportional to FA.
+    """Seeds (count, 3) in RAS+ mm, drawn in white matter with a probability proportional to FA.
 
     The voxels are listed cube by cube, and one seed is drawn from each of `count` equal shares
     of their FA. That spreads seeds evenly, and neighbours follow each other, which keeps the
@@ -69,7 +69,7 @@ def draw_seeds(fa: Image, count: int, rng: np.random.Generator) -> Floats:
 
 
 class HoughSearch:
-    """Finds the best curve through any seed of one scan."""
+    """Finds the best curve through any seed of one scan. A `seed` is (3,), in RAS+ mm."""
 
     def __init__(self, table: ScoreTable) -> None:
         self.table = table
@@ -79,19 +79,21 @@ class HoughSearch:
         ]
 
     def frame(self, seed: Floats) -> Floats:
-        """Three unit world axes, as columns; the first is the ODF's peak at the seed."""
+        """Three unit world axes as columns (3, 3); the first is the ODF's peak at the seed."""
         row = self.table.rows.flat[self.table.grid.locate(seed)]
         return self._frames[self.table.scores[row].argmax()]
 
     def scorer(self, seed: Floats, *, give_up: float = GIVE_UP) -> Callable[[Floats], Scores]:
-        """`score_curves` for this seed."""
+        """`score_curves` for this seed, as a function of the coefficients (n, 6) alone."""
         setting = self._setting(seed, self.frame(seed), give_up)
         return lambda curves: score_curves(curves.astype("f4", copy=False), *setting)
 
     def best_curve(self, seed: Floats) -> Winner:
+        """The coefficients, score and extent of the best curve found through the seed."""
         return self._best_in(seed, self.frame(seed))
 
     def fiber(self, seed: Floats) -> Floats:
+        """The best curve through the seed as a streamline (points, 3), in RAS+ mm."""
         frame = self.frame(seed)
         curve, _, (behind, ahead) = self._best_in(seed, frame)
         # Even where no step gains, a seed gives a fibre of two points.

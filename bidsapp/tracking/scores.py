@@ -30,8 +30,9 @@ VOXELS_PER_BLOCK = 8192
 class ScoreTable:
     """log(ODF x FA) + lambda (Prasad et al. 2014, eq. 3), in units of SCORE_UNIT.
 
-    `scores[rows[i, j, k], direction_bin(...)]` is the score of voxel (i, j, k) of `grid`.
-    The grid has a border of empty voxels, and every voxel outside the brain has row 0.
+    `scores` is (brain voxels + 1, BINS^2), `rows` is (x, y, z), and `offset` is lambda.
+    `scores[rows[i, j, k], direction_bin(...)]` is the score of voxel (i, j, k) of `grid`. The grid
+    has a border of empty voxels, and every voxel outside the brain has row 0.
     """
 
     scores: NDArray[np.int8]
@@ -41,6 +42,7 @@ class ScoreTable:
 
 
 def tabulate(odf: OdfField, fa: Image) -> ScoreTable:
+    """Score every direction in every brain voxel, with lambda set from this scan's own ODFs."""
     basis = harmonics(bin_directions(odf.grid), odf.order).T.astype(np.float32)
     coefficients, anisotropy = odf.coefficients.astype(np.float32), fa.data[odf.mask]
     reference = np.argsort(np.abs(anisotropy - REFERENCE_FA), kind="stable")[:REFERENCE_VOXELS]
@@ -75,7 +77,7 @@ def direction_bin(x: np.float32, y: np.float32, z: np.float32) -> np.int32:
 
 
 def bin_directions(grid: Grid) -> Floats:
-    """The world direction at the centre of each cell, (BINS^2, 3)."""
+    """The unit world direction at the centre of each cell, (BINS^2, 3)."""
     row, column = (np.indices((BINS, BINS)).reshape(2, -1) + 0.5) / (BINS / 2) - 1
     x, y = (row + column) / 2, (row - column) / 2
     along_axes = np.column_stack([x, y, 1 - abs(x) - abs(y)])

@@ -1,4 +1,4 @@
-"""Deterministic tracking along peaks, by DIPY's EuDX."""
+"""Deterministic streamline tractography along peaks, by DIPY's EuDX."""
 
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -24,7 +24,7 @@ MOST_SEEDS_PER_FIBER = 20
 
 @dataclass(frozen=True)
 class TrackingRules:
-    """Fibres start where FA exceeds `seed_fa`, and end below `stop_fa` or at too sharp a turn."""
+    """Streamlines start above `seed_fa`, and end below `stop_fa` or at too sharp a turn."""
 
     step_mm: float
     max_angle_deg: float
@@ -36,7 +36,10 @@ class TrackingRules:
 def track_peaks(
     peaks: Peaks, fa: Image, count: int, rules: TrackingRules, *, random_seed: int, threads: int
 ) -> Fibers:
-    """Track from random seeds until there are `count` fibres that are long enough."""
+    """Track from random seeds until `count` streamlines, in RAS+ mm, are long enough.
+
+    There are fewer if MOST_SEEDS_PER_FIBER seeds for each do not suffice.
+    """
     grid, rng = peaks.grid, np.random.default_rng(random_seed)
     # DIPY works along the image's axes, and takes peaks as indices into a list of directions.
     directions = peaks.directions @ linalg.polar(grid.affine[:3, :3] / grid.voxel_size)[0]

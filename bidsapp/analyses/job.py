@@ -14,7 +14,7 @@ from bidsapp.arrays import Floats, Integers
 from bidsapp.atlas import Atlas
 from bidsapp.bundles.named import Tract
 from bidsapp.compiled import Result, in_threads
-from bidsapp.execution.progress import progress
+from bidsapp.execution.progress import counted_off
 from bidsapp.fibers import Fibers
 from bidsapp.io.atlases.tract_rules import TRACTS, read_tracts
 from bidsapp.io.derivatives.layout import ScanFiles, identities
@@ -89,10 +89,8 @@ class Job(Generic[OwnOptions]):
 
         Scans are taken side by side, or `singly` for a function that uses the threads itself.
         """
-        with progress(label, len(self.cohort.scans)) as advance:
-            for result in in_threads(function, self.cohort.scans, 1 if singly else self.threads):
-                advance(1)
-                yield result
+        results = in_threads(function, self.cohort.scans, 1 if singly else self.threads)
+        return counted_off(label, results, len(self.cohort.scans))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,7 @@ import bidsapp
 from bidsapp import errors
 from bidsapp.cli.parser import app_parser, demo_parser, simulate_parser, stats_parser
 from bidsapp.machine import THREAD_VARIABLES
-from bidsapp.settings.common import DemoSettings
-from bidsapp.settings.participant import ParticipantSettings
-from bidsapp.settings.simulation import SimulationSettings
-from bidsapp.settings.statistics import StatsSettings
-from bidsapp.workflows.group.settings import GroupSettings
+from bidsapp.settings.options import Options
 
 # From the draft BIDS execution specification.
 SOME_SCANS_FAILED = 1
@@ -43,7 +39,7 @@ EXIT_MEANINGS = {
     INTERRUPTED: "Interrupted",
 }
 
-Level = TypeVar("Level", ParticipantSettings, GroupSettings)
+Level = TypeVar("Level", bound=Options)
 
 log = logging.getLogger("bidsapp")
 
@@ -75,22 +71,18 @@ def main(argv: list[str] | None = None) -> int:
 
 def _run(arguments: list[str]) -> dict[str, str]:
     """Run one command. Returns the scans that failed."""
-    if arguments[:1] == ["demo"]:
-        demo = DemoSettings(**demo_parser().read(arguments[1:]))
-        return bidsapp.run_demo(demo)
-    if arguments[:1] == ["simulate"]:
-        simulation = SimulationSettings(**simulate_parser().read(arguments[1:]))
-        bidsapp.simulate_cohort(simulation)
-        return {}
-    if arguments[:1] == ["stats"]:
-        bidsapp.run_stats(StatsSettings(**stats_parser().read(arguments[1:])))
-        return {}
-    given = app_parser().read(arguments)
-    if given.pop("level") == "participant":
-        participant = _for_level(ParticipantSettings, given)
-        return bidsapp.run_participant(participant)
-    group = _for_level(GroupSettings, given)
-    bidsapp.run_group(group)
+    match arguments:
+        case ["demo", *rest]:
+            return bidsapp.run_demo(bidsapp.DemoSettings(**demo_parser().read(rest)))
+        case ["simulate", *rest]:
+            bidsapp.simulate_cohort(bidsapp.SimulationSettings(**simulate_parser().read(rest)))
+        case ["stats", *rest]:
+            bidsapp.run_stats(bidsapp.StatsSettings(**stats_parser().read(rest)))
+        case _:
+            given = app_parser().read(arguments)
+            if given.pop("level") == "participant":
+                return bidsapp.run_participant(_for_level(bidsapp.ParticipantSettings, given))
+            bidsapp.run_group(_for_level(bidsapp.GroupSettings, given))
     return {}
 
 
@@ -98,9 +90,8 @@ def _for_level(kind: type[Level], given: dict[str, Any]) -> Level:
     """Job scripts often pass one set of options to both levels, so the other's only get a note."""
     known = {field.name for field in fields(kind)}
     for name in sorted(given.keys() - known):
-        log.warning(
-            "--%s belongs to the other level and has no effect here.", name.replace("_", "-")
-        )
+        flag = name.replace("_", "-")
+        log.warning("--%s belongs to the other level and has no effect here.", flag)
     return kind(**{name: value for name, value in given.items() if name in known})
 
 
@@ -109,21 +100,15 @@ class _ConsoleHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         """Print one record."""
-        if record.levelno < logging.WARNING:
-            print(record.getMessage(), flush=True)
-        else:
-            print(
-                f"{record.levelname.capitalize()}: {record.getMessage()}",
-                file=sys.stderr,
-                flush=True,
-            )
+        is_problem = record.levelno >= logging.WARNING
+        text = f"{record.levelname.capitalize()}: " * is_problem + record.getMessage()
+        print(text, file=sys.stderr if is_problem else sys.stdout, flush=True)
 
 
 @contextmanager
 def _logging_to_console() -> Iterator[None]:
     handler = _ConsoleHandler(logging.INFO)
-    level = log.level
-    propagate = log.propagate
+    level, propagate = log.level, log.propagate
     # Some libraries give the root logger a handler, which would print every line again.
     log.propagate = False
     log.addHandler(handler)

@@ -72,9 +72,8 @@ def elastic_distance(first: Floats, second: Floats, *, segments: int = 100) -> f
 
     It ignores position, size, rotation and how the curves are sampled.
     """
-    return float(
-        align(curve_to_srvf(first, segments), curve_to_srvf(second, segments)[None]).distances[0]
-    )
+    fixed, moving = (curve_to_srvf(np.asarray(curve, float), segments) for curve in (first, second))
+    return float(align(fixed, moving[None]).distances[0])
 
 
 def karcher_mean(

@@ -8,6 +8,7 @@ is a pool of its own, and takes only its own piece with it.
 import logging
 import logging.handlers
 import os
+import re
 import signal
 import sys
 import threading
@@ -16,13 +17,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from multiprocessing.connection import Connection, Pipe, wait
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from bidsapp.compiled import Item, Result
 from bidsapp.machine import THREAD_VARIABLES
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 POLL_SECONDS = 0.1
 
 
@@ -42,10 +44,16 @@ def in_processes(
                 worker.pass_on_log()
                 if is_done:
                     del running[worker]
-                    if isinstance(future.exception(), BrokenProcessPool):
+                    if isinstance(error := future.exception(), BrokenProcessPool):
                         worker.stop(at_once=True)
                         workers[workers.index(worker)] = _Worker()
-                        yield item, ChildProcessError("its process was killed, or crashed")
+                        code = re.search(r"\{(.+?)\}", str(error))
+                        yield (
+                            item,
+                            ChildProcessError(
+                                f"its process ended by {code[1] if code else 'a fault'}"
+                            ),
+                        )
                     else:
                         yield item, future.result()
     finally:

@@ -1,11 +1,13 @@
 """Telling the user what is going on: a bar on a terminal, plain lines in a batch log."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 import rich
 from rich.progress import Progress
+
+from bidsapp.compiled import Item
 
 log = logging.getLogger(__name__)
 
@@ -33,3 +35,11 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
             log.info("%s: %d of %d", label, done, total)
 
     yield advance
+
+
+def counted_off(label: str, items: Iterable[Item], total: int) -> Iterator[Item]:
+    """The `total` items in turn, while the user is told how many are done."""
+    with progress(label, total) as advance:
+        for item in items:
+            advance(1)
+            yield item

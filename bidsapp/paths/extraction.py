@@ -44,6 +44,8 @@ class FoundPath:
 
 @dataclass(frozen=True)
 class MissingPath:
+    """A path that could not be found, and why."""
+
     reason: str
 
 
@@ -68,14 +70,17 @@ class Bundle:
 
     @cached_property
     def pieces(self) -> Pieces:
+        """The fibres, cut into short straight pieces."""
         return self.fibers.pieces(PIECE_MM)
 
     @cached_property
     def counts(self) -> Image:
+        """The fibres that cross each voxel."""
         return Image(fiber_density(self.fibers, self.region.grid), self.region.grid)
 
     @cached_property
     def density(self) -> Image:
+        """The `counts`, smoothed."""
         return self.counts.smoothed(self.smoothing_mm)
 
     @cached_property
@@ -85,6 +90,7 @@ class Bundle:
         return Image(ndimage.binary_dilation(near.data, np.ones((3, 3, 3))), near.grid)
 
     def supports(self, points: Floats) -> Booleans:
+        """Which of the points (n, 3) have a fibre of the bundle nearby."""
         reach = max(SUPPORT_MM, self.region.grid.voxel_size.max())
         nearby = self.pieces.near(points, reach).midpoints
         return np.isfinite(spatial.KDTree(nearby).query(points, distance_upper_bound=reach)[0])

@@ -21,6 +21,7 @@ class Sections:
 
     @classmethod
     def along(cls, line: Floats) -> "Sections":
+        """The rotation-minimising frames of a line (n, 3)."""
         tangents = polylines.tangents(line)
         normal = np.eye(3)[np.abs(tangents[0]).argmin()]
         first = np.empty_like(tangents)

@@ -18,23 +18,13 @@ from bidsapp.reports.drawing import direction_colours, draw_fibers
 from bidsapp.reports.views import VIEWS, Frame
 
 WIDTH_INCHES, SCALE_INCHES, PIXEL_MM = 7.2, 0.42, 0.3
+LETTERING = {"color": "white", "size": 8, "parse_math": False}
 NO_VALUE = "#777777"
 # The darkest part of viridis would vanish on black.
 SEQUENTIAL = ListedColormap(colormaps["viridis"](np.linspace(0.12, 1, 256)))
 # Paul Tol's light colours, which stay apart in every kind of colour blindness.
-DISTINCT = to_rgba_array(
-    [
-        "#77aadd",
-        "#ee8866",
-        "#eedd88",
-        "#ffaabb",
-        "#99ddff",
-        "#44bb99",
-        "#bbcc33",
-        "#aaaa00",
-        "#dddddd",
-    ]
-)
+TOL_LIGHT = "77aadd ee8866 eedd88 ffaabb 99ddff 44bb99 bbcc33 aaaa00 dddddd"
+DISTINCT = to_rgba_array([f"#{code}" for code in TOL_LIGHT.split()])
 
 
 @dataclass(frozen=True)
@@ -69,17 +59,8 @@ class BrainFigure:
         below = SCALE_INCHES if scale else 0
         height = len(titles) * WIDTH_INCHES * heights.max() / widths.sum() + below
         self.figure = Figure(figsize=(WIDTH_INCHES, height), facecolor="black")
-        spacing = {
-            "left": 0,
-            "right": 1,
-            "bottom": below / height,
-            "top": 1,
-            "wspace": 0,
-            "hspace": 0,
-        }
-        self._panels = self.figure.subplots(
-            len(titles), 3, squeeze=False, width_ratios=widths, gridspec_kw=spacing
-        )
+        self.figure.subplots_adjust(0, below / height, 1, 1, wspace=0, hspace=0)
+        self._panels = self.figure.subplots(len(titles), 3, squeeze=False, width_ratios=widths)
         for row, title in enumerate(titles):
             for axes, frame in self.row(row):
                 _dress(axes, frame, title if frame.view.name == "coronal" else "")
@@ -167,13 +148,7 @@ def _dress(axes: Axes, frame: Frame, title: str) -> None:
 
 
 def _lettering(axes: Axes, align: str) -> dict:
-    return {
-        "color": "white",
-        "size": 8,
-        "ha": align,
-        "transform": axes.transAxes,
-        "parse_math": False,
-    }
+    return LETTERING | {"ha": align, "transform": axes.transAxes}
 
 
 def _show(axes: Axes, frame: Frame, pixels: Floats) -> None:

@@ -13,7 +13,7 @@ from bidsapp.compiled import in_threads
 from bidsapp.diffusion.mask import brain_mask, without_rim
 from bidsapp.diffusion.tensor import fit_tensor
 from bidsapp.errors import UsageError
-from bidsapp.execution.progress import progress
+from bidsapp.execution.progress import counted_off
 from bidsapp.images import Image, apply_affine
 from bidsapp.io.atlases.folder import read_atlas
 from bidsapp.io.bids import simulated
@@ -56,13 +56,12 @@ def _simulate(settings: SimulationSettings, atlas: Atlas) -> None:
 
     territories = Territories(atlas)
     tissue = _starting_tissue(settings, atlas, territories)
-    recorded = {
-        k: v for k, v in asdict(settings).items() if k not in ("bids_dir", "nprocs", "atlas")
-    }
+    unrecorded = "bids_dir", "nprocs", "atlas"
+    recorded = {name: value for name, value in asdict(settings).items() if name not in unrecorded}
     simulated.start_dataset(root, people, recorded)
     simulated.write_genotypes(root, people, genotypes, SNPS)
 
-    def scan_person(person: int) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
+    def scan_person(person: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         name = people["participant_id"][person]
         runs = [f"{name}_run-1", f"{name}_run-2"] if repeated[person] else [name]
         own = territories.plant(tissue, deviations[person])
@@ -70,14 +69,8 @@ def _simulate(settings: SimulationSettings, atlas: Atlas) -> None:
         own_rng = np.random.default_rng([settings.random_seed, 1 + person])
         return _scan_person(runs, own, planted, atlas, settings, own_rng)
 
-    profiles, movements = [], []
-    with progress("Simulating people", len(people)) as advance:
-        for own_profiles, own_movements in in_threads(
-            scan_person, range(len(people)), settings.nprocs
-        ):
-            profiles += own_profiles
-            movements += own_movements
-            advance(1)
+    each = in_threads(scan_person, range(len(people)), settings.nprocs)
+    profiles, movements = zip(*counted_off("Simulating people", each, len(people)), strict=True)
     made_by = provenance(recorded | {"atlas_checksum": atlas.checksum}, {})
     truth = {"components": sites, "profiles": pd.concat(profiles), "motion": pd.concat(movements)}
     for name, table in truth.items():
@@ -91,7 +84,7 @@ def _scan_person(
     atlas: Atlas,
     settings: SimulationSettings,
     rng: np.random.Generator,
-) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Write one person's scans. Returns the true profile and the true movement of each."""
     grid = scanner.field_of_view(atlas.template.grid, settings.voxel_size)
     gradients = scanner.gradient_scheme(settings.directions, settings.b_value)
@@ -108,7 +101,7 @@ def _scan_person(
         position = dict(zip(POSITION, apply_affine(visit.head_to_scanner, in_head).T, strict=True))
         profiles.append(identity.merge(planted.assign(**position), how="cross"))
         movements.append(identity.merge(movement_table(visit.movement), how="cross"))
-    return profiles, movements
+    return pd.concat(profiles), pd.concat(movements)
 
 
 def _planted_sites(settings: SimulationSettings, atlas: Atlas) -> pd.DataFrame:

@@ -24,6 +24,8 @@ from bidsapp.io.formats.warps import read_warp
 from bidsapp.results import POSITION
 from tests.phantoms import store_as
 
+pytestmark = pytest.mark.slow
+
 WHOLE_BRAINS = ["sub-01", "sub-02"]
 ANALYSES = ["paths", "shape", "spectral", "landmarks"]
 AWKWARD = ["wrongbvec", "slab", "onside", "thick"]
@@ -40,17 +42,17 @@ def output(real_data, tmp_path_factory):
 def test_nearly_every_path_is_found_in_every_scan(output):
     found = read(output / "group/qc.tsv").set_index("scan")["paths_ok"]
     assert len(found) == 12
-    assert found[WHOLE_BRAINS].min() >= 64
-    assert found.min() >= 52
+    assert found[WHOLE_BRAINS].min() >= 66
+    assert found.min() >= 62
 
 
 @pytest.mark.parametrize("name", WHOLE_BRAINS)
 def test_the_paths_are_anatomy(output, name):
     files = ScanFiles(output, name, "JHU")
     measured = figures(files)
-    assert measured["points inside"] >= 0.9
-    assert measured["median angle"] <= 20
-    assert measured["paths over 40"] <= 6
+    assert measured["points inside"] >= 0.99
+    assert measured["median angle"] <= 10
+    assert measured["paths over 40"] == 0
     x = read(files.profiles).groupby("path")["x"].mean()
     assert all(x[path] < x[path[:-1] + "R"] - 3 for path in x.index if path.endswith("_L"))
 
@@ -87,10 +89,10 @@ def test_every_named_tract_is_found_in_the_whole_brains(output):
 def test_spectral_clusters_are_common_to_all_and_repeat(output):
     assert (
         whole_tracts.agreement_with_exact_embedding(whole_tracts.some_real_fibers(output), 200)
-        >= 0.95
+        >= 0.99
     )
     figures = whole_tracts.cluster_figures(output)
-    assert figures["in all six"] >= 0.85
+    assert figures["in all six"] >= 0.93
     assert figures["between repeats"] < figures["between people"]
 
 
@@ -113,15 +115,15 @@ def test_awkward_scans_give_what_their_heads_give_otherwise(real_data, output, a
     fa = {name: read(f.profiles).set_index(["path", "point"])["fa"] for name, f in files.items()}
     checks = [files[name].read_qc()["gradient_check"] for name in AWKWARD]
     assert checks == ["fixed", "ok", "ok", "ok"]
-    assert fa["wrongbvec"].corr(fa["05"]) >= 0.85
-    assert fa["onside"].corr(fa["thick"]) >= 0.75
+    assert fa["wrongbvec"].corr(fa["05"]) >= 0.91
+    assert fa["onside"].corr(fa["thick"]) >= 0.92
 
     slab = read_image(files["slab"].mask)
     status = read(files["slab"].paths)["status"]
     assert (slab.grid.locate(read(files["slab"].profiles)[POSITION].to_numpy()) >= 0).all()
     heights = np.array([path.guide[:, 2].min() for path in atlas.paths])
     assert set(status[heights < -30]) == {"missing"}
-    assert 30 < (status != "missing").sum() < 55
+    assert 42 <= (status != "missing").sum() <= 46
 
 
 def test_an_oblique_scan_stored_another_way_gives_the_same_paths(real_data, output, tmp_path):
@@ -135,7 +137,7 @@ def test_an_oblique_scan_stored_another_way_gives_the_same_paths(real_data, outp
         read(ScanFiles(folder, "sub-04_run-3", "JHU").profiles).set_index(["path", "point"])
         for folder in (output, tmp_path)
     )
-    assert np.median(np.linalg.norm((first - second)[POSITION].dropna(), axis=1)) < 1
+    assert np.median(np.linalg.norm((first - second)[POSITION].dropna(), axis=1)) < 0.06
 
 
 @pytest.mark.skipif(not shutil.which("dwi2tensor"), reason="MRtrix3 is not installed")
@@ -155,7 +157,7 @@ def test_tensors_agree_with_mrtrix3(real_data, tmp_path, name):
     ours = fit_tensor(scan, mask)
     theirs = read_image(tmp_path / "fa.nii").data
     white = ndimage.binary_erosion(mask, iterations=2) & (theirs > 0.2)
-    assert np.corrcoef(ours.fa.data[white], theirs[white])[0, 1] >= 0.99
+    assert np.corrcoef(ours.fa.data[white], theirs[white])[0, 1] >= 0.998
     # Their tensors are in world axes too, so this checks the gradients' frame.
     components = read_image(tmp_path / "tensor.nii").data[white].T
     for mine, other in zip(ours.tensor.data[white].T, components, strict=True):
@@ -164,4 +166,4 @@ def test_tensors_agree_with_mrtrix3(real_data, tmp_path, name):
 
 def test_the_fast_hough_search_matches_a_million_curves(real_data):
     ratios = score_ratios(real_data / "scans/sub-01/dwi/sub-01_dwi.nii.gz")
-    assert np.mean(ratios >= 0.98) >= 0.9
+    assert np.mean(ratios >= 0.98) >= 0.95

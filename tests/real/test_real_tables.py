@@ -7,6 +7,8 @@ from scipy import stats
 
 from benchmarks.runs import read, tractpath
 
+pytestmark = pytest.mark.slow
+
 
 def analyse(folder, output, *options):
     tractpath("stats", folder / "profiles.tsv", folder / "participants.tsv", output, *options)

@@ -1,10 +1,17 @@
+import shutil
+from pathlib import Path
+
 import bed_reader
 import numpy as np
 import pandas as pd
 import pytest
 
 from bidsapp.cli.main import main
+from bidsapp.diffusion.mask import brain_mask
+from bidsapp.diffusion.tensor import fit_tensor
 from bidsapp.images import Image
+from bidsapp.io.bids.dataset import source_of
+from bidsapp.io.bids.dwi import read_source
 from bidsapp.paths.sections import Sections
 from bidsapp.simulate.anatomy import bundle_shifts
 from bidsapp.simulate.pedigree import draw_genotypes, draw_people
@@ -96,3 +103,20 @@ def test_the_same_seed_gives_the_same_files_and_other_data_is_never_overwritten(
     assert (tmp_path / "a" / image).read_bytes() == (tmp_path / "b" / image).read_bytes()
     assert simulate("a", "--random-seed=1") == 64
     assert "is not empty" in capsys.readouterr().err
+
+
+def test_a_cohort_made_from_a_scan_has_that_scans_tissue(simulated, tmp_path):
+    def diffusivity(image):
+        scan = read_source(source_of(image))
+        tensor = fit_tensor(scan, brain_mask(scan))
+        return np.median(tensor.md.data[tensor.fa.data > 0.3])
+
+    # Half the b-values make a head whose diffusivity is twice that of the template's tissue.
+    source = shutil.copytree(simulated / "sub-f001b/dwi", tmp_path / "real") / "sub-f001b_dwi"
+    np.savetxt(f"{source}.bval", np.loadtxt(f"{source}.bval")[None] / 2)
+    image = Path(f"{source}.nii.gz")
+    options = "--mz-pairs 1 --dz-pairs 0 --voxel-size 4 --directions 12 --b-value 500 --from-scan"
+    assert main(["simulate", str(tmp_path / "bids"), *options.split(), str(image)]) == 0
+    made = diffusivity(tmp_path / "bids/sub-f001a/dwi/sub-f001a_dwi.nii.gz")
+    assert made == pytest.approx(diffusivity(image), rel=0.05)
+    assert made > 1.3e-3

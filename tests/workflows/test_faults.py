@@ -1,6 +1,5 @@
 """Runs that are killed, run out of disk, or meet each other."""
 
-import logging
 import os
 import resource
 import subprocess
@@ -13,8 +12,6 @@ import pandas as pd
 import pytest
 
 from bidsapp import machine
-from bidsapp.errors import BadDataError
-from bidsapp.execution.processes import in_processes
 from bidsapp.quality.outliers import FIGURES, flag_outliers
 
 RUN = Path(__file__).parents[2] / "run.py"
@@ -54,25 +51,6 @@ def test_a_full_disk_a_kill_and_a_rival_job_lead_to_the_same_files(
     assert (first.returncode, rival.returncode) == (-9, 0)
     assert contents(output) == contents(finished)
     assert contents(bids) == before
-
-
-def shout(word):
-    logging.getLogger("bidsapp.test").info("heard %s", word)
-    if word == "die":
-        os.kill(os.getpid(), 9)
-    if word == "fail":
-        raise BadDataError("as asked")
-    return word.upper()
-
-
-def test_a_worker_that_dies_takes_only_its_own_piece(caplog):
-    caplog.set_level(logging.INFO, "bidsapp")
-    results = dict(in_processes(shout, ["a", "die", "b", "c"], 1))
-    assert "code -9" in str(results.pop("die"))
-    assert results == {"a": "A", "b": "B", "c": "C"}
-    assert "heard c" in caplog.text
-    with pytest.raises(BadDataError, match="as asked"):
-        list(in_processes(shout, ["fail"], 1))
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 from trx import trx_file_memmap
 
 from bidsapp.cli.main import main
+from bidsapp.io.formats.trx import read_trx
 from bidsapp.results import POSITION
 from tests.phantoms import store_as
 
@@ -155,3 +156,22 @@ def test_an_image_that_is_no_brain_fails_with_a_reason(simulated, tmp_path, caps
     assert run(bids, tmp_path / "out", *ONLY_FIRST, "--fibers", "500") == 1
     assert "unexpected" not in capsys.readouterr().err
     assert not (tmp_path / f"out/{SCAN}_desc-mdp_profiles.tsv").exists()
+
+
+def test_the_streamline_tracker_obeys_its_rules_and_gives_the_same_profiles(study, finished):
+    bids, output = study
+    options = "--tracker streamline --fibers 6000 --min-length 40 --preprocess none"
+    assert run(bids, output, *ONLY_FIRST, *options.split()) == 0
+    (stored,) = (output / SCAN).parent.glob("*wholebrain*.trx")
+    assert "track-streamline" in stored.name
+    fibers = read_trx(stored)[0]
+    assert len(fibers) == 6000
+    assert 38 < fibers.lengths.min() < 41
+    assert (table(output, "desc-mdp_paths")["status"] != "missing").sum() >= 55
+    both = table(output, "desc-mdp_profiles").merge(
+        table(finished, "desc-mdp_profiles"), on=["path", "point"]
+    )
+    assert both["fa_x"].corr(both["fa_y"]) > 0.9
+
+    assert main([str(bids), str(output), "group", *ONLY_FIRST, "--metrics", "fa"]) == 0
+    assert "along the ODF's peaks" in (output / "group/methods.txt").read_text()

@@ -269,3 +269,19 @@ def test_a_profile_of_zeros_and_few_twins_are_warned_of(planted, capsys):
     warnings = capsys.readouterr().err
     assert "1 in all: sub-f051a (fa on path1)" in warnings
     assert "Only 10 families with an MZ pair" in warnings
+
+
+def test_the_snp_threshold_decides_which_tests_of_a_gwas_are_kept(planted):
+    bed = ["--genotypes", planted.bed()]
+    exact = planted.results("association", *bed, "--snps", *(f"rs{n}" for n in range(8)))
+    kept = planted.results("association", *bed, "--snp-threshold", 0.02)
+    assert kept["p"].max() <= 0.02
+    assert (kept["term"] != "rs0").sum() == pytest.approx(0.02 * 399 * 60, rel=0.25)
+    columns = ["term", "path", "point", "beta", "p"]
+    pd.testing.assert_frame_equal(
+        kept.loc[kept["term"].isin(exact["term"]), columns].reset_index(drop=True),
+        exact.query("p <= 0.02")[columns].reset_index(drop=True),
+    )
+    assert (
+        "p up to 0.02 were fitted again" in (planted.folder / "out/group/methods.txt").read_text()
+    )

@@ -42,9 +42,7 @@ def measure(job: Job[LandmarkOptions]) -> None:
         return [lattice.survey(connections, start) for start in starts]
 
     surveys = list(job.each_scan("Surveying the landmarks", survey))
-    ends = starts + _offsets(
-        surveys, lattice, model["maps"] if model else None, cohort, options.random_seed
-    )
+    ends = starts + _offsets(job, surveys, model["maps"] if model else None)
     where = dict(zip(cohort.scans, ends, strict=True))
     each = job.each_scan(
         "Measuring at the landmarks", lambda f: _at_landmarks(cohort, f, starts, where[f])
@@ -64,14 +62,10 @@ def measure(job: Job[LandmarkOptions]) -> None:
     values = {name: np.array([table[name] for table in tables]) for name in tables[0]}
     energies = {"fibers": after.sum(axis=-1) / 2}
     for when, own, group_map in (("_before", before, maps[0]), ("", after, maps[1])):
-        energies |= {
-            f"entropy{when}": entropy(own),
-            f"similarity{when}": similarity(own, group_map),
-        }
-    values |= {
-        name: np.where(np.isfinite(ends[..., 0]), matrix, np.nan)
-        for name, matrix in energies.items()
-    }
+        energies[f"entropy{when}"] = entropy(own)
+        energies[f"similarity{when}"] = similarity(own, group_map)
+    is_placed = np.isfinite(ends[..., 0])
+    values |= {name: np.where(is_placed, matrix, np.nan) for name, matrix in energies.items()}
     sites = pd.DataFrame({"path": names, "point": 0}).join(pd.DataFrame(starts, columns=POSITION))
     positions = Measurements(
         sites, {name: matrix for name, matrix in values.items() if name not in METRICS}
@@ -113,26 +107,20 @@ def _first(mean_entropy: Image, cohort: Cohort, count: int) -> tuple[list[str], 
 
 
 def _offsets(
-    surveys: list[list[Survey | None]],
-    lattice: Lattice,
-    maps: Floats | None,
-    cohort: Cohort,
-    seed: int,
+    job: Job[LandmarkOptions], surveys: list[list[Survey | None]], maps: Floats | None
 ) -> Floats:
-    """How far each landmark moves in each scan: towards the model's `maps`, or with the group."""
+    """Each landmark's move (scans, landmarks, 3): towards a model's `maps`, or with the group."""
+    lattice = Lattice(job.options.landmark_reach)
     offsets = np.full((len(surveys), len(surveys[0]), 3), np.nan)
     for landmark, across in enumerate(zip(*surveys, strict=True)):
         scans = [scan for scan, survey in enumerate(across) if survey]
         own = [across[scan] for scan in scans]
-        rng = np.random.default_rng([seed, landmark])
         if maps is not None:
-            offsets[scans, landmark] = lattice.offsets[
-                [survey.predict(maps[landmark]) for survey in own]
-            ]
+            offsets[scans, landmark] = lattice.offsets[[s.predict(maps[landmark]) for s in own]]
         elif own:
-            offsets[scans, landmark] = lattice.offsets[
-                search(own, cohort.weights[scans], lattice, rng)
-            ]
+            rng = np.random.default_rng([job.options.random_seed, landmark])
+            places = search(own, job.cohort.weights[scans], lattice, rng)
+            offsets[scans, landmark] = lattice.offsets[places]
     return offsets
 
 

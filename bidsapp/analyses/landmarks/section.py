@@ -96,27 +96,16 @@ def _energy_figure(positions: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(WIDTH_INCHES, 2.3), layout="constrained")
     x = np.arange(len(means)) + 1
     for axes, name in zip(figure.subplots(1, 2), ("entropy", "similarity"), strict=True):
-        axes.plot(
-            x,
-            means[f"{name}_before"],
-            "o",
-            color="#8a99a8",
-            mfc="white",
-            label="registration alone",
-        )
+        before = means[f"{name}_before"]
+        axes.plot(x, before, "o", color="#8a99a8", mfc="white", label="registration alone")
         axes.plot(x, means[name], "o", color="#0072b2", markersize=4, label="after placing")
         axes.set_xlabel("Landmark", size=8)
         axes.set_ylabel(f"Mean {name} (0 to 1)", size=8)
         axes.locator_params(axis="x", integer=True)
         axes.tick_params(labelsize=7)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(
-        *axes.get_legend_handles_labels(),
-        loc="outside upper center",
-        ncols=2,
-        frameon=False,
-        fontsize=8,
-    )
+    entries = axes.get_legend_handles_labels()
+    figure.legend(*entries, loc="outside upper center", ncols=2, frameon=False, fontsize=8)
     return figure
 
 
@@ -124,14 +113,9 @@ def _bundle_figure(atlas: Atlas, fibers: Fibers, positions: pd.DataFrame) -> Fig
     frame = Frame.around(atlas.template.grid, VIEWS[2], 0.5)
     figure, panels = _panels(list(positions["path"]), frame)
     for axes, point in zip(panels, positions[TEMPLATE_POSITION].to_numpy(), strict=False):
-        passing = np.unique(
-            fibers.owners[np.linalg.norm(fibers.points - point, axis=1) <= RADIUS_MM]
-        )
+        near = np.linalg.norm(fibers.points - point, axis=1) <= RADIUS_MM
         background = 0.35 * atlas.template.sample(frame.plane(np.nan_to_num(point[0])))
-        axes.imshow(
-            draw_fibers(background, frame, fibers.select(passing)),
-            origin="lower",
-            extent=frame.extent,
-        )
+        pixels = draw_fibers(background, frame, fibers.select(np.unique(fibers.owners[near])))
+        axes.imshow(pixels, origin="lower", extent=frame.extent)
         axes.add_patch(Circle(point[1:], RADIUS_MM, color="white", lw=0))
     return figure

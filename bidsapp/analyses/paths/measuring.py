@@ -13,7 +13,7 @@ from bidsapp.arrays import Floats
 from bidsapp.curves.matching import match_curves
 from bidsapp.curves.modes import describe_shapes
 from bidsapp.execution.cluster import spread
-from bidsapp.execution.progress import progress
+from bidsapp.execution.progress import counted_off
 from bidsapp.io.derivatives.scan_results import read_profiles
 from bidsapp.io.formats.trx import write_named_lines
 from bidsapp.results import POSITION, TEMPLATE_POSITION, Measurements, by_path
@@ -38,13 +38,10 @@ def measure(job: Job) -> None:
     scans = [by_path(read_profiles(files), columns) for files in cohort.scans]
     gathered = (([scan.get(path.name) for scan in scans], len(path.guide)) for path in paths)
     each = spread(partial(_match, len(metrics)), gathered, job.threads, job.scheduler)
-    matched, tables = [], []
-    with progress("Matching paths", len(paths)) as advance:
-        for path, one in zip(paths, each, strict=True):
-            matched.append(one)
-            mean = pd.DataFrame(one.mean, columns=POSITION).rename_axis("point").reset_index()
-            tables.append(mean.assign(path=path.name, n=sum(path.name in scan for scan in scans)))
-            advance(1)
+    matched, tables = list(counted_off("Matching paths", each, len(paths))), []
+    for path, one in zip(paths, matched, strict=True):
+        mean = pd.DataFrame(one.mean, columns=POSITION).rename_axis("point").reset_index()
+        tables.append(mean.assign(path=path.name, n=sum(path.name in scan for scan in scans)))
 
     sites = pd.concat(tables, ignore_index=True)[["path", "point", *POSITION, "n"]]
     values = np.concatenate([one.metrics for one in matched], axis=1).transpose(2, 0, 1)

@@ -109,17 +109,11 @@ def _assign(
         for name, members in assigned.items()
         if len(members) >= FEWEST_FIBERS
     }
-    rows = [
-        (
-            files.name,
-            name,
-            *(len(found[name]) if name in found else None for found in (named, assigned)),
-        )
-        for name in named | assigned
-    ]
-    return means, pd.DataFrame(
-        rows, columns=["scan", "tract", "fibers_by_rules", "fibers_assigned"]
-    )
+    counts: dict[str, dict[str, Integers]] = {"fibers_by_rules": named, "fibers_assigned": assigned}
+    table = pd.DataFrame({"scan": files.name, "tract": list(named | assigned)})
+    for column, found in counts.items():
+        table[column] = table["tract"].map({name: len(own) for name, own in found.items()})
+    return means, table
 
 
 def _population_mean(curves: list[Floats]) -> Floats:

@@ -16,7 +16,7 @@ from bidsapp.bundles.named import named_tracts
 from bidsapp.compiled import in_threads
 from bidsapp.diffusion.tensor import eigenvalues, fractional_anisotropy
 from bidsapp.errors import BadDataError
-from bidsapp.execution.progress import progress
+from bidsapp.execution.progress import counted_off
 from bidsapp.images import Image
 from bidsapp.io.derivatives.layout import ScanFiles
 from bidsapp.io.derivatives.scan_results import read_log_tensors
@@ -41,17 +41,16 @@ def measure(job: Job[SheetOptions]) -> None:
     store, template, fits = job.store, job.needed["template"], {}
     masks = dict(_masks(job, template))
     rows: list[dict[str, object]] = []
-    with progress("Fitting sheets", len(masks)) as advance:
-        for name, fit in zip(masks, in_threads(_fit, masks.values(), job.threads), strict=True):
-            write_image(store.claim(f"{name}_mask.nii.gz"), masks[name])
-            if isinstance(fit, str):
-                log.warning("%s has no sheet: %s.", name, fit)
-                rows.append({"tract": name, "status": "missing", "reason": fit})
-            else:
-                fits[name] = fit
-                rows.append({"tract": name, "status": "ok", "reason": None, **fit.figures()})
-                write_surfaces(store, name, fit)
-            advance(1)
+    each = counted_off("Fitting sheets", in_threads(_fit, masks.values(), job.threads), len(masks))
+    for name, fit in zip(masks, each, strict=True):
+        write_image(store.claim(f"{name}_mask.nii.gz"), masks[name])
+        if isinstance(fit, str):
+            log.warning("%s has no sheet: %s.", name, fit)
+            rows.append({"tract": name, "status": "missing", "reason": fit})
+        else:
+            fits[name] = fit
+            rows.append({"tract": name, "status": "ok", "reason": None, **fit.figures()})
+            write_surfaces(store, name, fit)
     if not fits:
         raise BadDataError(
             f"Not one tract gave a sheet.\nLook at the masks in {store.folder}, over "

@@ -34,15 +34,10 @@ def build(job: Job[SheetOptions], results: Results) -> Content:
     fits = read_tsv(job.store.folder / "fit.tsv", ["tract", "status", "reason"])
     first = maps[0]
     name = label(maps[0].metric)
+    thickness, mean = sites["thickness_mm"], first.summary["mean"]
     shown = {
-        "thickness": (
-            Scale("Thickness (mm)", 0, sites["thickness_mm"].max()),
-            sites["thickness_mm"],
-        ),
-        "mean": (
-            Scale(f"{name}, over all scans", *first.summary["mean"].quantile([0.01, 0.99])),
-            first.summary["mean"],
-        ),
+        "thickness": (Scale("Thickness (mm)", 0, thickness.max()), thickness),
+        "mean": (Scale(f"{name}, over all scans", *mean.quantile([0.01, 0.99])), mean),
     }
     if first.fits:
         shown["heritability"] = Scale(f"Heritability a² of {name}"), first.fits["selected"]["a2"]
@@ -64,12 +59,9 @@ def build(job: Job[SheetOptions], results: Results) -> Content:
     quality = (
         f"{len(fitted)} of {counted(len(fits), 'tract')} have a sheet, which overlaps its tract "
         f"with a Dice of {fitted['dice'].min():.2f} to {fitted['dice'].max():.2f}."
-        + (
-            f" Look at the fit of {', '.join(doubtful)} before you trust it."
-            if len(doubtful)
-            else ""
-        )
     )
+    if len(doubtful):
+        quality += f" Look at the fit of {', '.join(doubtful)} before you trust it."
     source = "given as masks" if job.options.tract_masks else "tracked in the mean tensors"
     methods = METHODS.format(
         tracts=counted(len(fitted), "tract"), source=source, vertices=len(sites)

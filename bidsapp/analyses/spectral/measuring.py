@@ -89,13 +89,8 @@ def _fit(job: Job[SpectralOptions]) -> dict[str, Any]:
     model, vectors = fit_spectral(curves, options.clusters, options.spectral_sample, **how)
     names, shares = _suggest_names(fibers, model.label(vectors), options.clusters, cohort, rules)
     central = curves[spatial.distance.cdist(model.centroids, vectors).argmin(axis=1)]
-    arrays = {
-        "centroids": model.centroids,
-        "central_fibers": central,
-        "names": names,
-        "name_shares": shares,
-    }
-    return asdict(model.embedding) | arrays
+    arrays = asdict(model.embedding) | {"centroids": model.centroids, "central_fibers": central}
+    return arrays | {"names": names, "name_shares": shares}
 
 
 def _suggest_names(

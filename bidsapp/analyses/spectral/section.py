@@ -31,11 +31,8 @@ def build(job: Job[SpectralOptions], results: Results) -> Content:
             picture = BrainFigure(atlas.template, list(examples))
             for row, (fibers, groups) in enumerate(examples.values()):
                 parts = [fibers.select(groups.get(name, person[:0])) for name in shown["path"]]
-                colours = (
-                    shown[["red", "green", "blue"]]
-                    .to_numpy()
-                    .repeat([len(p.points) for p in parts], axis=0)
-                )
+                sizes = [len(part.points) for part in parts]
+                colours = shown[["red", "green", "blue"]].to_numpy().repeat(sizes, axis=0)
                 picture.fibers(Fibers.joined(parts), colours, row=row)
             figures[kind] = gallery.add(kind, picture.figure)
 

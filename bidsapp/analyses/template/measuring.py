@@ -94,16 +94,8 @@ def measure(job: Job[TemplateOptions]) -> None:
     tensor = space.image(exponential(np.nan_to_num(logs)) * np.isfinite(logs))
     store.write_image(TENSOR, tensor, Description="xx, yy, zz, xy, xz, yz, in mm^2/s")
     write_warp(store.claim(TO_ATLAS), lambda _: to_atlas(origins), space.grid)
-    store.written.update(
-        write_study_atlas(
-            store.folder / "atlas",
-            cohort.atlas,
-            cohort.atlas_folder,
-            as_fa(logs, space),
-            to_atlas=read_warp(store.folder / TO_ATLAS),
-            to_study=lambda points: to_study(to_atlas.inverse(points)),
-        )
-    )
+    stored = read_warp(store.folder / TO_ATLAS)
+    write_study_atlas(job, as_fa(logs, space), stored, lambda at: to_study(to_atlas.inverse(at)))
 
 
 def _register(job: Job[TemplateOptions], maps: Maps) -> pd.DataFrame:

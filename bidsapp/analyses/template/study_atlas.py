@@ -1,14 +1,14 @@
 """Writing an atlas, carried onto a study's template, as a folder that `--atlas` accepts."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bidsapp import polylines
+from bidsapp.analyses.job import Job
 from bidsapp.arrays import Floats
-from bidsapp.atlas import Atlas, PathDefinition
+from bidsapp.atlas import PathDefinition
 from bidsapp.images import Image
 from bidsapp.io.atlases import folder as atlases
 from bidsapp.io.atlases.tract_rules import TRACTS, with_moved_bounds
@@ -20,10 +20,9 @@ SPACING_MM, WAYPOINT_SPACING_MM = 1.0, 8.0
 Transform = Callable[[Floats], Floats]
 
 
-def write_study_atlas(
-    folder: Path, atlas: Atlas, source: Path, fa: Image, *, to_atlas: Transform, to_study: Transform
-) -> list[Path]:
-    """Write the `atlas`, whose folder is `source`, on the study's `fa`. Returns the files."""
+def write_study_atlas(job: Job, fa: Image, to_atlas: Transform, to_study: Transform) -> None:
+    """Write the cohort's atlas, carried onto the study template's `fa`, into `atlas/`."""
+    atlas, source = job.cohort.atlas, job.cohort.atlas_folder
     template = fa.resampled(fa.grid.with_spacing(SPACING_MM))
     origins = to_atlas(template.grid.centers())
     labels = Image(atlas.labels.lookup(origins).astype(np.int16), template.grid)
@@ -42,19 +41,12 @@ def write_study_atlas(
     if (source / TRACTS).exists():
         tables[TRACTS] = with_moved_bounds(source, move)
     for name, table in tables.items():
-        write_tsv(folder / name, table)
-    write_image(folder / atlases.TEMPLATE, template)
-    write_image(folder / atlases.LABELS, labels)
-    about = (
-        f"A study's own FA template, with the regions and paths of {atlas.name} carried onto it."
-    )
-    write_json(
-        folder / atlases.DESCRIPTION,
-        atlas.description | {"Name": f"{atlas.name}Study", "Description": about},
-    )
-    return [
-        folder / name for name in (*tables, atlases.TEMPLATE, atlases.LABELS, atlases.DESCRIPTION)
-    ]
+        write_tsv(job.store.claim(f"atlas/{name}"), table)
+    for name, image in {atlases.TEMPLATE: template, atlases.LABELS: labels}.items():
+        write_image(job.store.claim(f"atlas/{name}"), image)
+    text = f"A study's own FA template, with the regions and paths of {atlas.name} carried onto it."
+    description = atlas.description | {"Name": f"{atlas.name}Study", "Description": text}
+    write_json(job.store.claim(f"atlas/{atlases.DESCRIPTION}"), description)
 
 
 def _path_row(path: PathDefinition, course: Floats) -> dict[str, object]:

@@ -26,17 +26,8 @@ from bidsapp.workflows.group.settings import GroupSettings
 # Scans that differ in these may be analysed together.
 FREE_SETTINGS = {"random_seed", "fix_gradients"}
 QC_COLUMNS = [
-    "status",
-    "reason",
-    "protocol",
-    "registration_correlation",
-    "gradient_check",
-    "angle_deg",
-    "max_motion_mm",
-    "paths_ok",
-    "paths_bridged",
-    "paths_missing",
-    "brain_volume_ml",
+    *("status", "reason", "protocol", "registration_correlation", "gradient_check", "angle_deg"),
+    *("max_motion_mm", "paths_ok", "paths_bridged", "paths_missing", "brain_volume_ml"),
 ]
 
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 from bidsapp.analyses.registry import ANALYSES
 from bidsapp.settings.common import LevelSettings
-from bidsapp.settings.options import Options, option
+from bidsapp.settings.options import option
 from bidsapp.settings.statistics import ModelSettings
 
 # Reversed, since a dataclass lists the fields of its last base first.
-_OF_ANALYSES = [a.options for a in reversed(ANALYSES.values()) if a.options is not Options]
+_OWN = [a.options for a in reversed(ANALYSES.values()) if not issubclass(ModelSettings, a.options)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class GroupSettings(*_OF_ANALYSES, ModelSettings, LevelSettings):  # type: ignore[misc]
+class GroupSettings(*_OWN, ModelSettings, LevelSettings):  # type: ignore[misc]
     """The group level."""
 
     analyses: tuple[str, ...] = option(

@@ -97,11 +97,8 @@ class ScanJob:
         except TractpathError as error:
             reason = str(error) if source.name in str(error) else f"{source.image}: {error}"
             # A file that is away for now says nothing against the results that were made from it.
-            if (
-                isinstance(error, MissingInputError)
-                and files.qc.exists()
-                and files.profiles.exists()
-            ):
+            has_results = files.qc.exists() and files.profiles.exists()
+            if isinstance(error, MissingInputError) and has_results:
                 return {"status": "failed", "reason": f"{reason} Its earlier results are kept."}
             return self.record_failure(atlas, reason)
         except Exception as error:

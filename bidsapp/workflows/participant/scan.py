@@ -80,13 +80,8 @@ def _fibers(
     options = {"random_seed": method.random_seed, "threads": threads}
     if method.tracker == "streamline":
         log.info("%s: tracking fibres", inputs.source.name)
-        rules = TrackingRules(
-            method.step_size,
-            method.max_angle,
-            method.seed_fa,
-            method.stop_fa,
-            method.min_length,
-        )
+        limits = method.max_angle, method.seed_fa, method.stop_fa, method.min_length
+        rules = TrackingRules(method.step_size, *limits)
         return track_peaks(odf_peaks(models.odf), fa, method.fibers, rules, **options), []
     with progress(f"{inputs.source.name}: tracking fibres", method.fibers) as advance:
         return track(models.odf, fa, method.fibers, advance=advance, **options), []

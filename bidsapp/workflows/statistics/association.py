@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from bidsapp.arrays import Floats, Integers
-from bidsapp.execution.progress import progress
+from bidsapp.execution.progress import counted_off
 from bidsapp.results import Measurements, Outcome
 from bidsapp.stats.association import count_people, pedigree_model
 from bidsapp.stats.designs import centered
@@ -21,11 +21,9 @@ def associate(measurements: Measurements, study: Study) -> Outcome:
     variables = study.variables
     if variables.terms.columns.empty:
         return Outcome(None, "")
-    tables = []
-    with progress("Fitting mixed models", len(measurements.values)) as advance:
-        for metric in measurements.values:
-            tables += _fit_metric(measurements, study, metric)
-            advance(1)
+    each = (_fit_metric(measurements, study, metric) for metric in measurements.values)
+    fitted = counted_off("Fitting mixed models", each, len(measurements.values))
+    tables = [table for of_metric in fitted for table in of_metric]
     person = study.person[variables.complete]
     people = len(np.unique(person))
     families = len(np.unique(study.families.family[person]))

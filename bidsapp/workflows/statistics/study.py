@@ -101,21 +101,9 @@ def design_study(scans: pd.DataFrame, participants: Participants, settings: Mode
                 "No table gives zygosity, so the SNP tests know of no identical twins. If there "
                 "are any, p-values are too small: add zygosity, or use --relatedness genotypes."
             )
-    retests = _retest_pairs(scans)
+    design = person, _retest_pairs(scans), families, variables, genotyped
     absent = who_is_left_out(scans, participants, variables, genotyped)
-    return Study(
-        person,
-        retests,
-        families,
-        variables,
-        genotyped,
-        has_twins,
-        note,
-        cautions,
-        absent,
-        settings,
-        inputs,
-    )
+    return Study(*design, has_twins, note, cautions, absent, settings, inputs)
 
 
 def _check_tables(people: list[str], participants: Participants, settings: ModelSettings) -> None:

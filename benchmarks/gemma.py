@@ -10,17 +10,25 @@ from benchmarks.runs import folders, read, show, tractpath
 from bidsapp.io.formats.tsv import write_tsv
 
 
-def compare(work: Path, copies: int) -> dict[str, float]:
-    """At one point every test is fitted exactly; at many `copies` of it few are, as is usual."""
+def compare_mice(work: Path, copies: int) -> dict[str, float]:
     stem = unpack_mice(work)
     known = stem.parent / "output/gemma.assoc.txt"
-    theirs = read(known) if known.exists() else run_gemma(stem)[0]
+    return compare(stem, read(known) if known.exists() else run_gemma(stem)[0], copies)
+
+
+def compare(stem: Path, theirs: pd.DataFrame, copies: int) -> dict[str, float]:
+    """Test the first trait in the .fam of some PLINK files, and set that beside GEMMA's table.
+
+    At one point every test is fitted exactly; at many `copies` of it few are, as is usual.
+    """
+    work = stem.parent
     fam = pd.read_csv(stem.with_suffix(".fam"), sep=r"\s+", header=None).dropna(subset=5)
-    mice = pd.DataFrame({"participant_id": fam[1], "path": "blood", "cd8": fam[5]})
-    write_tsv(work / "traits.tsv", mice.merge(pd.DataFrame({"point": range(copies)}), how="cross"))
-    write_tsv(work / "mice.tsv", mice[["participant_id"]])
+    traits = pd.DataFrame({"participant_id": fam[1], "path": "whole", "trait": fam[5]})
+    points = pd.DataFrame({"point": range(copies)})
+    write_tsv(work / "traits.tsv", traits.merge(points, how="cross"))
+    write_tsv(work / "participants.tsv", traits[["participant_id"]])
     options = "--genotypes", stem, "--relatedness", "genotypes"
-    tractpath("stats", work / "traits.tsv", work / "mice.tsv", work / "out", *options)
+    tractpath("stats", work / "traits.tsv", work / "participants.tsv", work / "out", *options)
 
     both = read(work / "out/group/snps.tsv").merge(theirs, left_on="snp", right_on="rs")
     ours = -np.log10(both["p"])
@@ -37,4 +45,4 @@ def compare(work: Path, copies: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     (work,) = folders(__doc__, "work")
-    show({f"{copies} points": compare(work / "mice", copies) for copies in (1, 300)})
+    show({f"{copies} points": compare_mice(work / "mice", copies) for copies in (1, 300)})

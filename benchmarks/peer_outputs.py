@@ -1,0 +1,123 @@
+"""Store what OpenMx, lmerTest and GEMMA find in seeded data, for tests on machines without them.
+
+`python -m benchmarks.peer_outputs` needs all three, and rewrites the tables in `STORED`.
+"""
+
+import hashlib
+import subprocess
+import tempfile
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+import bed_reader
+import numpy as np
+import pandas as pd
+
+from benchmarks.cohorts import Relatives
+from benchmarks.peers import run_gemma, run_r
+from bidsapp.arrays import Floats
+from bidsapp.io.formats.tsv import write_tsv
+from bidsapp.stats.families import Families
+
+STORED = Path(__file__).parents[1] / "tests/stats/peer_outputs"
+# Numbers are rounded so far for a checksum, since their last bits differ between machines.
+CHECKED_DECIMALS = 4
+SNPS = 800
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`traits` (rows, traits), the `families` of those rows, and their other `columns`."""
+
+    families: Families
+    traits: Floats
+    columns: dict[str, np.ndarray]
+
+    def checksum(self) -> str:
+        table = np.column_stack([*astuple(self.families), self.traits, *self.columns.values()])
+        whole = np.nan_to_num(np.rint(table * 10**CHECKED_DECIMALS), nan=-1e12)
+        return hashlib.sha256(whole.astype("<i8").tobytes()).hexdigest()[:16]
+
+
+def mixed_families() -> Sample:
+    """Twins with siblings, half-siblings, lone twins and gaps."""
+    cohort = Relatives.draw(40, 40, 40, lost=15)
+    # Some pairs of families are merged, into two sets of twins; some siblings are half-siblings.
+    family, birth = cohort.families.family, cohort.families.birth
+    family = np.where(family >= 76, family - 76, family)
+    sibship = np.where((birth < 0) & (family % 8 == 6), birth, family)
+    cohort = replace(cohort, families=replace(cohort.families, family=family, sibship=sibship))
+    age = cohort.people["age"].to_numpy(float) - 25
+    traits = cohort.traits(2, 0.5, 0.25) + 0.1 * age[:, None]
+    traits[cohort.rng.random(traits.shape) < 0.05] = np.nan
+    return Sample(cohort.families, traits, {"age": age})
+
+
+def repeat_scans() -> Sample:
+    """One or two scans of each person, and a heritable predictor `x`."""
+    cohort = Relatives.draw(30, 30, 20, lost=10)
+    person = np.arange(len(cohort.people)).repeat(cohort.rng.integers(1, 3, len(cohort.people)))
+    age = cohort.people["age"].to_numpy(float)[person]
+    x = cohort.traits(1, 0.5, 0)[person]
+    traits = cohort.traits(10, 0.5, 0.2)[person] + 0.2 * x
+    traits += 0.5 * cohort.rng.normal(size=traits.shape)
+    columns = {"person": person, "age": age, "x": x[:, 0]}
+    return Sample(cohort.families.select(person), traits, columns)
+
+
+def genotyped_relatives() -> Sample:
+    """A heritable trait, on which the first SNP has a large effect."""
+    cohort = Relatives.draw(40, 50, 30, lost=10)
+    genotypes = cohort.genotypes(SNPS)
+    trait = cohort.traits(1, 0.6, 0) + 0.8 * genotypes[:, :1]
+    return Sample(cohort.families, trait, {"genotypes": genotypes})
+
+
+SAMPLES = {"openmx": mixed_families, "lmertest": repeat_scans, "gemma": genotyped_relatives}
+
+
+def write_plink(sample: Sample, work: Path) -> Path:
+    """Write the genotypes, with the trait in the .fam. Returns the stem of the files."""
+    people = {
+        "iid": [f"p{number}" for number in range(len(sample.traits))],
+        "pheno": [f"{value:.8f}" for value in sample.traits[:, 0]],
+    }
+    snps = {"chromosome": ["1"] * SNPS, "bp_position": np.arange(SNPS) + 1}
+    bed_reader.to_bed(work / "genome.bed", sample.columns["genotypes"], properties=people | snps)
+    return work / "genome"
+
+
+def run_peer(peer: str, work: Path) -> pd.DataFrame:
+    """What an installed peer finds in its sample."""
+    sample = SAMPLES[peer]()
+    if peer == "gemma":
+        return run_gemma(write_plink(sample, work), threads=1)[0][["rs", "beta", "p_wald"]]
+    found = run_r(f"{peer}.R", sample.families, sample.traits, work, **sample.columns)
+    return found.drop(columns="seconds", errors="ignore")
+
+
+def installed_versions() -> dict[str, str]:
+    def printed(*command: str) -> str:
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+    def of_r(package: str) -> str:
+        script = f"cat(packageDescription('{package}')$Version)"
+        return f"{package} {printed('Rscript', '-e', script)}"
+
+    return {
+        "openmx": of_r("OpenMx"),
+        "lmertest": f"{of_r('lmerTest')}, {of_r('lme4')}",
+        "gemma": " ".join(printed("gemma").split()[:2]),
+    }
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        for name in SAMPLES:
+            write_tsv(STORED / f"{name}.tsv", run_peer(name, Path(folder)))
+    sources = [
+        (name, version, SAMPLES[name]().checksum(), "python -m benchmarks.peer_outputs")
+        for name, version in installed_versions().items()
+    ]
+    header = ["peer", "version", "input_checksum", "command"]
+    write_tsv(STORED / "sources.tsv", pd.DataFrame(sources, columns=header))

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -67,7 +68,17 @@ def _sheets(path: Path) -> list[Rows]:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), True, data_only=True)
             return [iter(_sheet_rows(s)) for s in book.worksheets if s.sheet_state == "visible"]
-    except (zipfile.BadZipFile, OSError, KeyError, ValueError, TypeError, SyntaxError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        OSError,
+        KeyError,
+        ValueError,
+        TypeError,
+        SyntaxError,
+    ) as error:
         raise BadDataError(f"{path} is no readable workbook ({error}).\n{SAVE_AS_TEXT}") from error
 
 

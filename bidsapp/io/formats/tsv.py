@@ -57,4 +57,5 @@ def _as_text(value: object) -> object:
     if not isinstance(value, str):
         return value
     line = " ".join(value.split())
-    return f"'{line}" if line.startswith(FORMULA_STARTS) else line
+    # Text that only looks guarded is guarded too, or it would lose its own ' on reading.
+    return f"'{line}" if line.lstrip("'").startswith(FORMULA_STARTS) else line

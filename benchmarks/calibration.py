@@ -19,6 +19,7 @@ from bidsapp.stats.twins import fit_twin_models, residuals
 
 COHORTS = {"80 people": (20, 20, 5, 5), "258 people": (48, 71, 40, 20)}
 LEVEL, SHUFFLES, POINTS = 0.05, 99, 60
+TRIALS, PERMUTED_TRIALS = 4000, 1000
 Errors = Iterator[tuple[str, Booleans]]
 
 
@@ -116,16 +117,16 @@ def family_wise_errors(cohort: Relatives, trials: int) -> Errors:
             yield f"{method}, {name}", column <= LEVEL + 1e-9
 
 
-def error_rates(cohort: Relatives, trials: int, permuted_trials: int) -> dict[str, float]:
+def error_rates(size: str) -> dict[str, float]:
+    """The rates in one of the COHORTS."""
+    mz, dz, siblings, lost = COHORTS[size]
+    cohort = Relatives.draw(mz, dz, siblings, lost=lost)
     with threadpool_limits(1):
-        errors = [*twin_errors(cohort, trials), *association_errors(cohort, trials)]
-        errors += family_wise_errors(cohort, permuted_trials)
+        errors = [*twin_errors(cohort, TRIALS), *association_errors(cohort, TRIALS)]
+        errors += family_wise_errors(cohort, PERMUTED_TRIALS)
     return {name: float(wrong.mean()) for name, wrong in errors}
 
 
 if __name__ == "__main__":
-    rates = {
-        name: error_rates(Relatives.draw(mz, dz, siblings, lost=lost), 4000, 1000)
-        for name, (mz, dz, siblings, lost) in COHORTS.items()
-    }
+    rates = {size: error_rates(size) for size in COHORTS}
     show({test: {name: rates[name][test] for name in rates} for test in rates["80 people"]})

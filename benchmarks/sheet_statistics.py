@@ -21,12 +21,15 @@ from bidsapp.io.tables.participants import read_participants
 from bidsapp.results import POSITION, Measurements
 from bidsapp.sheets.fitting import Fit, fit_sheet
 from bidsapp.sheets.spokes import MEASURES, XI, across_spokes
-from bidsapp.workflows.statistics.association import associate
-from bidsapp.workflows.statistics.study import design_study
+from bidsapp.stats.association import pedigree_model
+from bidsapp.workflows.statistics.association import associate, with_family_wise
+from bidsapp.workflows.statistics.study import Study, design_study
 
 # The paper's groups.
 PATIENT = np.arange(31) >= 18
 GRID, PATCH, PATCH_MM = Grid.cube(np.zeros(3), 26), np.array([8.0, 4, -1]), 6.0
+# These 2,000 trials measure a rate of 5% to within 0.01 (95%).
+NULL_COHORTS, LABELLINGS = 20, 100
 
 
 def curved_sheet() -> Fit:
@@ -55,9 +58,7 @@ def measure_cohort(fit: Fit, effect: float, rng: np.random.Generator) -> Measure
     return Measurements(sites, {"md": np.array(rows)}, mesh.edges)
 
 
-def cluster_test(
-    measurements: Measurements, patient: Booleans, permutations: int, work: Path
-) -> pd.DataFrame:
+def patient_study(patient: Booleans, permutations: int, work: Path) -> Study:
     scans = pd.DataFrame({"participant_id": [f"sub-{n}" for n in range(31)], "session_id": None})
     write_tsv(
         table := work / "people.tsv",
@@ -70,23 +71,31 @@ def cluster_test(
         predictors=("patient",),
         permutations=permutations,
     )
-    found = associate(
-        measurements, design_study(scans, read_participants([table], scans), settings)
-    ).table
+    return design_study(scans, read_participants([table], scans), settings)
+
+
+def cluster_test(
+    measurements: Measurements, patient: Booleans, permutations: int, work: Path
+) -> pd.DataFrame:
+    found = associate(measurements, patient_study(patient, permutations, work)).table
     assert found is not None
     return found
 
 
-def null_error_rate(fit: Fit, cohorts: int, labellings: int, work: Path) -> float:
-    rng, rejected = np.random.default_rng(1), []
-    for _ in range(cohorts):
+def null_error_rate(fit: Fit, work: Path) -> float:
+    """The share of trials with a significant cluster, when random people are called patients."""
+    rng, smallest = np.random.default_rng(1), []
+    study, none = patient_study(PATIENT, 99, work), np.empty((len(PATIENT), 0))
+    for _ in range(NULL_COHORTS):
         measurements = measure_cohort(fit, 0, rng)
-        tests = (
-            cluster_test(measurements, rng.permutation(PATIENT), 99, work)
-            for _ in range(labellings)
-        )
-        rejected += [table["p_cluster"].min() <= 0.05 + 1e-9 for table in tests]
-    return float(np.mean(rejected))
+        # The null model takes most of the time, and is the same whoever the patients are.
+        null = pedigree_model(measurements.values["md"], none, none, study.person, study.families)
+        test, table = null.score_test(1), pd.DataFrame({"p": 1.0}, measurements.sites.index)
+        for _ in range(LABELLINGS):
+            patient = 1.0 * rng.permutation(PATIENT)
+            found = with_family_wise(table, test, patient, none, study.person, measurements, study)
+            smallest.append(found["p_cluster"].min())
+    return float(np.mean(np.array(smallest) <= 0.05 + 1e-9))
 
 
 def seconds_for_permutations(sheets: Path, work: Path) -> dict[str, float]:
@@ -112,6 +121,6 @@ if __name__ == "__main__":
         show(
             {
                 "10,000 permutations": speed,
-                "null": {"error rate": null_error_rate(curved_sheet(), 10, 50, work)},
+                "null": {"error rate": null_error_rate(curved_sheet(), work)},
             }
         )

@@ -24,7 +24,7 @@ def test_affinities_follow_the_symmetrised_hausdorff_distance():
 
 def test_the_nystrom_embedding_spans_the_exact_one():
     fornix = Fibers.from_lines(list(nib.streamlines.load(get_fnames(name="fornix")).streamlines))
-    assert agreement_with_exact_embedding(fornix.resampled(POINTS), sample=150) >= 0.95
+    assert agreement_with_exact_embedding(fornix.resampled(POINTS), sample=150) >= 0.996
 
 
 def test_the_three_bundles_of_five_people_come_out_as_three_clusters(tmp_path):
@@ -47,4 +47,4 @@ def test_the_three_bundles_of_five_people_come_out_as_three_clusters(tmp_path):
         people.append(list(aligned))
     model, vectors = fit_spectral(np.concatenate(people), 3, 200, random_seed=0, threads=1)
     assert (len(people), max(truth)) == (5, 2)
-    assert adjusted_rand_score(truth, model.label(vectors)) >= 0.95
+    assert adjusted_rand_score(truth, model.label(vectors)) >= 0.99

@@ -78,6 +78,7 @@ def test_a_helix_is_not_its_mirror_image():
     assert np.linalg.det(best_rotation(np.diag([3.0, 2, -1]))) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_distances_agree_with_fdasrsf_on_real_fibres(fornix):
     peer = pytest.importorskip("fdasrsf.curve_functions")
     for i, j in np.random.default_rng(0).choice(300, (30, 2), replace=False):

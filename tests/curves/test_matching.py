@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.matching import bent_curve, misalignment
+from benchmarks.matching import CASES, bent_curve, misalignment
 from bidsapp import polylines
 from bidsapp.curves.matching import match_curves
 from tests.phantoms import line
@@ -10,7 +10,7 @@ from tests.phantoms import line
 @pytest.mark.parametrize("seed", range(3))
 def test_a_feature_that_shifts_with_a_bend_is_aligned_better_than_by_arc_length(seed):
     elastic, by_length = misalignment(bend_deg=60, shift=0.15, noise_mm=0.4, width=4, seed=seed)
-    assert elastic < 0.75 * by_length
+    assert elastic < 0.65 * by_length
 
 
 @pytest.mark.parametrize(("noise_mm", "width"), [(0.5, 4), (0.8, 2)])
@@ -20,6 +20,14 @@ def test_straight_noisy_paths_are_matched_no_worse_than_by_arc_length(seed, nois
         bend_deg=0, shift=0, noise_mm=noise_mm, width=width, seed=seed
     )
     assert elastic <= 1.001 * by_length
+
+
+def test_the_spread_after_matching_is_as_documented():
+    found = [
+        np.mean([misalignment(*case, seed) for seed in range(10)], 0) for case in CASES.values()
+    ]
+    documented = [[0.0260, 0.0426], [0.0410, 0.0426], [0.0099, 0.0099], [0.0148, 0.0148]]
+    np.testing.assert_allclose(found, documented, rtol=0.02)
 
 
 def test_the_mean_has_the_position_size_and_direction_of_the_cohort():

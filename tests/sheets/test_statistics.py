@@ -36,9 +36,11 @@ def test_a_planted_patch_is_found_in_its_place(fit, tmp_path):
     found = cluster_test(measurements, PATIENT, 199, tmp_path).query("p_cluster <= 0.05")
     points = measurements.sites.loc[found["point"], POSITION]
     assert (set(found["cluster"]), (found["beta"] > 0).all()) == ({1}, True)
-    assert np.linalg.norm(points.mean() - PATCH) < 2
-    assert np.linalg.norm(points - PATCH, axis=1).max() < PATCH_MM + 3
+    assert np.linalg.norm(points.mean() - PATCH) < 1
+    assert np.linalg.norm(points - PATCH, axis=1).max() < PATCH_MM + 1
 
 
+@pytest.mark.slow
 def test_the_family_wise_error_is_5_percent_under_the_null(fit, tmp_path):
-    assert 0 < null_error_rate(fit, 2, 50, tmp_path) <= 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / 100)
+    # That is three standard errors of its 2,000 trials.
+    assert null_error_rate(fit, tmp_path) == pytest.approx(0.05, abs=0.015)

@@ -6,7 +6,7 @@ from benchmarks.calibration import error_rates
 from benchmarks.cohorts import Relatives
 from bidsapp.stats.families import unrelated
 from bidsapp.stats.multiple_testing import family_wise, fdr_q
-from bidsapp.stats.permutations import Exchanges, permuted_predictors
+from bidsapp.stats.permutations import Exchanges, PairContrast, permuted_predictors
 
 CHAIN = np.column_stack([np.arange(29), np.arange(1, 30)])
 
@@ -63,9 +63,27 @@ def test_q_from_the_smallest_p_alone_is_never_too_small():
     np.testing.assert_allclose(bound[:30], exact[:30])
 
 
+def test_the_pair_contrast_is_the_log_ratio_of_dz_to_mz_variance_within_pairs():
+    cohort = Relatives.draw(12, 8, 0)
+    values = cohort.traits(30, 0.3, 0.2)
+    squares = (values[::2] - values[1::2]) ** 2
+    expected = np.log(squares[12:].mean(axis=0) / squares[:12].mean(axis=0))
+    expected = np.maximum(expected, 0) / np.sqrt(2 / 12 + 2 / 8)
+    pairs = PairContrast(values, cohort.families)
+    np.testing.assert_allclose(pairs.z(pairs.identical), expected)
+
+
+@pytest.mark.slow
 def test_every_test_holds_its_level_among_relatives():
-    rates = error_rates(Relatives.draw(30, 30, 15, lost=10), 600, 150)
+    rates = error_rates("80 people")
     assert len(rates) == 18
-    for name, rate in rates.items():
-        trials = 150 if name.startswith(("Maximum", "Cluster")) else 600
-        assert 0 < rate <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / trials), name
+    # A rate of 5% has a standard error of 0.0034, or of 0.007 in the permutation tests.
+    permuted = [name for name in rates if name.startswith(("Maximum", "Cluster"))]
+    bounds = dict.fromkeys(rates, (0.035, 0.062)) | dict.fromkeys(permuted, (0.03, 0.07))
+    # So few families make ACE conservative, and AE's interval a little too narrow.
+    bounds["A, in ACE"] = 0.027, 0.05
+    bounds["Interval of a2, ACE"] = 0.017, 0.035
+    bounds["Interval of a2, AE"] = 0.052, 0.072
+    assert not {
+        name: rates[name] for name, (low, high) in bounds.items() if not low <= rates[name] <= high
+    }

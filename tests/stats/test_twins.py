@@ -93,10 +93,10 @@ def test_half_siblings_share_a_quarter():
 
 def test_planted_components_are_recovered():
     rng, families, additive, common = cohort(0, 300, 300, 100)
-    ace = fit(draw(rng, additive, common, 0.5, 0.25, 200), families).loc["ACE"]
+    ace = fit(draw(rng, additive, common, 0.5, 0.25, 1200), families).loc["ACE"]
     means = ace[["a2", "c2", "e2", "r_mz", "r_dz", "falconer_h2"]].mean()
-    np.testing.assert_allclose(means, [0.5, 0.25, 0.25, 0.75, 0.5, 0.5], atol=0.02)
-    assert ace.eval("a2_low <= 0.5 <= a2_high").mean() == pytest.approx(0.95, abs=0.04)
+    np.testing.assert_allclose(means, [0.5, 0.25, 0.25, 0.75, 0.5, 0.5], atol=0.01)
+    assert ace.eval("a2_low <= 0.5 <= a2_high").mean() == pytest.approx(0.95, abs=0.02)
 
 
 def test_the_boundary_test_holds_its_level_under_the_null():

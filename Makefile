@@ -2,17 +2,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+# Idle BLAS threads spin, and would take the cores from the other test.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: install demo test test-wheel test-container check docs lock
+.PHONY: install demo test test-slow test-wheel test-container check docs lock
 
 install: .venv/.installed
 
 demo: .venv/.installed
 	$(BIN)/tractpath demo demo
 
-# Idle BLAS threads spin, and would take the cores from the other test.
 test: .venv/.installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.tools
+	$(PYTEST) -m slow
 
 # The wheel alone, in a new environment away from the checkout, must run the demo.
 test-wheel:

@@ -12,7 +12,7 @@ from bidsapp.arrays import Booleans, Floats
 from bidsapp.stats.association import Model, genomic_models, pedigree_model
 from bidsapp.stats.designs import centered
 from bidsapp.stats.genetics import genomic_relationship_matrix
-from bidsapp.stats.multiple_testing import family_wise
+from bidsapp.stats.multiple_testing import fwe_correct
 from bidsapp.stats.permutations import PairContrast, permuted_predictors
 from bidsapp.stats.reliability import retest_reliability
 from bidsapp.stats.twins import fit_twin_models, residuals
@@ -110,7 +110,7 @@ def family_wise_errors(cohort: Relatives, trials: int) -> Errors:
             "heritability": (pairs.z(pairs.identical), pairs.permuted_z(SHUFFLES, rng)),
         }
         for name, (z, shuffled) in statistics.items():
-            table = family_wise(z, shuffled, neighbours, 2.0)
+            table = fwe_correct(z, shuffled, neighbours, 2.0)
             smallest[name].append(table[["p_fwe", "p_cluster"]].min().to_numpy())
     for name, p in smallest.items():
         for method, column in zip(("Maximum", "Cluster mass"), np.transpose(p), strict=True):

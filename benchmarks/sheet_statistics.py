@@ -22,7 +22,7 @@ from bidsapp.results import POSITION, Measurements
 from bidsapp.sheets.fitting import Fit, fit_sheet
 from bidsapp.sheets.spokes import MEASURES, XI, across_spokes
 from bidsapp.stats.association import pedigree_model
-from bidsapp.workflows.statistics.association import associate, with_family_wise
+from bidsapp.workflows.statistics.association import associate, with_fwe
 from bidsapp.workflows.statistics.study import Study, design_study
 
 # The paper's groups.
@@ -93,7 +93,7 @@ def null_error_rate(fit: Fit, work: Path) -> float:
         test, table = null.score_test(1), pd.DataFrame({"p": 1.0}, measurements.sites.index)
         for _ in range(LABELLINGS):
             patient = 1.0 * rng.permutation(PATIENT)
-            found = with_family_wise(table, test, patient, none, study.person, measurements, study)
+            found = with_fwe(table, test, patient, none, study.person, measurements, study)
             smallest.append(found["p_cluster"].min())
     return float(np.mean(np.array(smallest) <= 0.05 + 1e-9))
 

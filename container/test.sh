@@ -43,7 +43,7 @@ as_singularity() {
 for way in docker singularity; do
     log="$work/$way.log"
     {
-        as_$way /data /out participant --fibers 1000 --participant-label f001a &&
+        as_$way /data /out participant --fibers 1000 --nprocs 2 &&
             as_$way /data /out group --metrics fa &&
             as_$way /data /out group --metrics md --group-label again
     } >"$log" 2>&1 || { grep -v '^\[cache\]' "$log"; exit 1; }

@@ -7,7 +7,7 @@ import numpy as np
 
 from bidsapp.arrays import Floats
 from bidsapp.compiled import kernel
-from bidsapp.curves.srvf import best_rotation, curve_to_srvf, normalized, shoot, tangent_towards
+from bidsapp.curves.srvf import best_rotation, curve_to_srvf, exp_map, log_map, normalized
 from bidsapp.curves.warping import Moves, allowed_moves, best_warp
 
 ALIGNMENT_ROUNDS = 10
@@ -89,7 +89,7 @@ def karcher_mean(
     aligned = align(mean, moving, elasticity, rounds=2)
     for _ in range(MEAN_ROUNDS):
         before = aligned.spread
-        mean = normalized(shoot(mean, tangent_towards(mean, aligned.shapes).mean(axis=0)))
+        mean = normalized(exp_map(mean, log_map(mean, aligned.shapes).mean(axis=0)))
         aligned = align(mean, moving, elasticity, rotations=aligned.rotations, rounds=1)
         if aligned.spread >= (1 - MEAN_TOLERANCE) * before:
             break

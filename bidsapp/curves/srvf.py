@@ -38,7 +38,7 @@ def normalized(shape: Floats) -> Floats:
     return shape / np.sqrt(inner(shape, shape))
 
 
-def tangent_towards(base: Floats, target: Floats) -> Floats:
+def log_map(base: Floats, target: Floats) -> Floats:
     """The log map: the tangent vectors (..., n, 3) at `base` (n, 3) towards `target` (eq. 18).
 
     `target` is one SRVF or a stack of them, (..., n, 3), and a vector's length is the geodesic
@@ -49,7 +49,7 @@ def tangent_towards(base: Floats, target: Floats) -> Floats:
     return (target - cosine * base) / np.sinc(np.arccos(cosine) / np.pi)
 
 
-def shoot(base: Floats, tangent: Floats) -> Floats:
+def exp_map(base: Floats, tangent: Floats) -> Floats:
     """The exponential map: the SRVF (n, 3) that `tangent` (n, 3) leads to (eqs. 11, 17).
 
     It follows the great circle from `base` (n, 3) for the length of the tangent vector.

@@ -29,7 +29,7 @@ def is_common(frequency: Floats, least: float) -> Booleans:
     return np.minimum(frequency, 1 - frequency) >= max(least, 1e-9)
 
 
-def first_known(dosages: Floats, rows: Integers) -> Floats:
+def fill_from_mz_twins(dosages: Floats, rows: Integers) -> Floats:
     """Dosages (people, SNPs), with each missing call filled in from an MZ twin's.
 
     `rows` (people, choices) index the given `dosages` (genotyped, SNPs): first a person's own row,

@@ -25,7 +25,7 @@ def fdr_q(p: Floats, tests: int | None = None) -> Floats:
     return q
 
 
-def family_wise(
+def fwe_correct(
     z: Floats,
     permuted: Iterable[Floats],
     neighbours: Integers,

@@ -12,7 +12,7 @@ from bidsapp.stats.families import Families, share
 PERMUTATIONS_PER_BATCH = 200
 
 
-class Exchanges:
+class ExchangeabilityBlocks:
     """Multi-level block permutations, which keep every relationship (Winkler et al. 2015).
 
     Families trade places with families of the same structure, and within them so do sibships,
@@ -60,7 +60,7 @@ def permuted_predictors(
     means = person_means(table, place)
     between, within = _unexplained(means), _unexplained(table - means[place])
     explained = predictor - between[place] - within
-    exchanges = Exchanges(families)
+    exchanges = ExchangeabilityBlocks(families)
     family = np.unique(families.family, return_inverse=True)[1]
 
     def permuted() -> Floats:

@@ -8,6 +8,8 @@ import pytest
 from benchmarks.cohorts import Relatives
 from benchmarks.runs import tractpath
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster():

@@ -12,6 +12,8 @@ import pytest
 
 from benchmarks.runs import read
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 CONFIGURATION = """
 ClusterName=test

@@ -13,10 +13,10 @@ from bidsapp.curves.modes import describe_shapes
 from bidsapp.curves.srvf import (
     best_rotation,
     curve_to_srvf,
+    exp_map,
     inner,
-    shoot,
+    log_map,
     srvf_to_curve,
-    tangent_towards,
 )
 from bidsapp.curves.warping import LONGEST_MOVE, allowed_moves, best_warp
 from tests.phantoms import line
@@ -128,7 +128,7 @@ def test_a_geodesic_joins_two_shapes_at_constant_speed():
     first, second = curve_to_srvf(STRAIGHT, 50), curve_to_srvf(arc(2), 50)
     whole = np.arccos(inner(first, second))
     for time in (0.25, 0.5, 1):
-        shape = shoot(first, time * tangent_towards(first, second))
+        shape = exp_map(first, time * log_map(first, second))
         assert inner(shape, shape) == pytest.approx(1)
         assert np.arccos(inner(first, shape)) == pytest.approx(time * whole)
     np.testing.assert_allclose(shape, second, atol=1e-9)

@@ -16,6 +16,8 @@ from bidsapp.io.derivatives.layout import ScanFiles
 from bidsapp.io.formats.tsv import write_tsv
 from bidsapp.io.tables.exclusions import read_exclusions
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def twins(finished, tmp_path_factory):

@@ -5,8 +5,8 @@ from scipy import ndimage, stats
 from benchmarks.calibration import error_rates
 from benchmarks.cohorts import Relatives
 from bidsapp.stats.families import unrelated
-from bidsapp.stats.multiple_testing import family_wise, fdr_q
-from bidsapp.stats.permutations import Exchanges, PairContrast, permuted_predictors
+from bidsapp.stats.multiple_testing import fdr_q, fwe_correct
+from bidsapp.stats.permutations import ExchangeabilityBlocks, PairContrast, permuted_predictors
 
 CHAIN = np.column_stack([np.arange(29), np.arange(1, 30)])
 
@@ -15,7 +15,7 @@ CHAIN = np.column_stack([np.arange(29), np.arange(1, 30)])
 def test_an_exchange_keeps_every_relation_and_moves_people(seed):
     cohort = Relatives.draw(12, 12, 10, lost=8, seed=seed)
     families = cohort.families.select(cohort.rng.permutation(len(cohort.people)))
-    order = Exchanges(families).draw(cohort.rng)
+    order = ExchangeabilityBlocks(families).draw(cohort.rng)
     assert sorted(order) == list(range(len(order)))
     assert (families.family[order] != families.family).mean() > 0.4
     for codes in (families.family, families.birth, families.genome):
@@ -44,7 +44,7 @@ def test_maxima_and_cluster_masses_match_a_plain_count():
             found[side] = np.bincount(labels, np.abs(row))[labels[side]]
         return found
 
-    table = family_wise(z, [np.array(shuffled[:20]), np.array(shuffled[20:])], CHAIN, 1.5)
+    table = fwe_correct(z, [np.array(shuffled[:20]), np.array(shuffled[20:])], CHAIN, 1.5)
     np.testing.assert_allclose(table["cluster_mass"].fillna(0), masses(z))
     for column, measure in {"p_fwe": np.abs, "p_cluster": masses}.items():
         largest = np.array([measure(row).max() for row in shuffled])

@@ -33,6 +33,7 @@ def profile(files):
     return read(files.profiles).set_index(["path", "point"])
 
 
+@pytest.mark.slow
 def test_a_qsiprep_derivative_with_other_tools_fibres_and_maps(
     simulated, finished, tmp_path, capsys
 ):
@@ -71,6 +72,7 @@ def test_a_qsiprep_derivative_with_other_tools_fibres_and_maps(
     assert "lies in the scan's brain" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_flipped_gradients_are_flagged_loudly_and_fixed_on_request(study, finished, quick, capsys):
     bids, output = study
     np.savetxt(bids / f"{DWI}.bvec", np.loadtxt(bids / f"{DWI}.bvec")[[1, 0, 2]] * [[1], [1], [-1]])
@@ -91,6 +93,7 @@ def test_flipped_gradients_are_flagged_loudly_and_fixed_on_request(study, finish
     assert run(bids, output, level="group") == 0
 
 
+@pytest.mark.slow
 def test_a_slab_amid_empty_slices_gives_only_the_paths_that_it_covers(study, finished):
     bids, output = study
     image = nib.load(bids / f"{DWI}.nii.gz")
@@ -133,6 +136,7 @@ def test_pybids_can_query_the_output(finished):
     assert len(layout.get(suffix="mask", extension=".nii.gz")) == 2
 
 
+@pytest.mark.slow
 def test_the_output_passes_the_bids_validator(study):
     validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
     if not validator:

@@ -23,6 +23,7 @@ def contents(folder):
     return {p.relative_to(folder): p.read_bytes() for p in files if "logs" not in p.parts}
 
 
+@pytest.mark.slow
 def test_a_full_disk_a_kill_and_a_rival_job_lead_to_the_same_files(
     study, finished, quick, tmp_path
 ):

@@ -90,6 +90,7 @@ def test_tractograms_open_with_their_groups(finished):
     np.testing.assert_allclose(stored, profiles.query("path == 'CST_L'")[POSITION], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_any_number_of_threads_gives_the_same_files(simulated, finished, quick, tmp_path):
     assert run(simulated, tmp_path, *quick, *ONLY_FIRST, "--nprocs", "5") == 0
     for path in (finished / SCAN).parent.iterdir():
@@ -99,6 +100,7 @@ def test_any_number_of_threads_gives_the_same_files(simulated, finished, quick, 
             )
 
 
+@pytest.mark.slow
 def test_mirrored_and_permuted_storage_gives_the_same_paths(study, finished, quick):
     bids, output = study
     image = bids / f"{SCAN}_dwi.nii.gz"

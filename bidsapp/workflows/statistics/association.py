@@ -9,7 +9,7 @@ from bidsapp.execution.progress import counted_off
 from bidsapp.results import Measurements, Outcome
 from bidsapp.stats.association import count_people, pedigree_model
 from bidsapp.stats.designs import centered
-from bidsapp.stats.multiple_testing import family_wise
+from bidsapp.stats.multiple_testing import fwe_correct
 from bidsapp.stats.permutations import permuted_predictors
 from bidsapp.stats.score_test import ScoreTest
 from bidsapp.workflows.statistics.study import Study
@@ -49,12 +49,12 @@ def _fit_metric(measurements: Measurements, study: Study, metric: str) -> list[p
             null = pedigree_model(values, others, others[:, :0], person, study.families)
             test = null.score_test(threads)
             predictor = terms[name].to_numpy()
-            table = with_family_wise(table, test, predictor, others, person, measurements, study)
+            table = with_fwe(table, test, predictor, others, person, measurements, study)
         tables.append(labelled(metric, measurements.sites, table))
     return tables
 
 
-def with_family_wise(
+def with_fwe(
     table: pd.DataFrame,
     test: ScoreTest,
     predictor: Floats,
@@ -75,7 +75,7 @@ def with_family_wise(
     permuted = permuted_predictors(
         predictor, others, person, study.families, settings.permutations, rng
     )
-    corrected = family_wise(
+    corrected = fwe_correct(
         test(predictor[None]).z()[0] + untested,
         (test(batch).z() + untested for batch in permuted),
         measurements.neighbours,

@@ -58,7 +58,7 @@ class Genotyped:
 
     def dosages(self, snps: Integers) -> Floats:
         """The dosages (present people, n) of the SNPs with indices (n,); NaN is missing."""
-        return genetics.first_known(self.file.read(snps), self.rows[self.present])
+        return genetics.fill_from_mz_twins(self.file.read(snps), self.rows[self.present])
 
     def blocks(self, snps: Integers) -> Iterator[Floats]:
         """The `dosages` of the SNPs with indices (n,), at most SNPS_PER_READ at a time."""

@@ -9,7 +9,7 @@ from scipy import special
 from bidsapp.arrays import Floats
 from bidsapp.compiled import in_threads
 from bidsapp.results import Measurements, Outcome
-from bidsapp.stats.multiple_testing import family_wise
+from bidsapp.stats.multiple_testing import fwe_correct
 from bidsapp.stats.permutations import PairContrast
 from bidsapp.stats.twins import fit_twin_models, residuals
 from bidsapp.workflows.statistics.study import Study
@@ -47,11 +47,13 @@ def _fit_metric(measurements: Measurements, study: Study, metric: str) -> pd.Dat
     if study.settings.permutations:
         full = fits["model"] == "ACE"
         left[:, fits["a2"][full].isna()] = np.nan
-        fits = fits.join(_family_wise(left, measurements, study).set_index(fits.index[full]))
+        fits = fits.join(
+            _fwe_of_heritability(left, measurements, study).set_index(fits.index[full])
+        )
     return labelled(metric, measurements.sites.iloc[fits.pop("site")], fits)
 
 
-def _family_wise(left: Floats, measurements: Measurements, study: Study) -> pd.DataFrame:
+def _fwe_of_heritability(left: Floats, measurements: Measurements, study: Study) -> pd.DataFrame:
     settings = study.settings
     measured = np.isfinite(left).sum(axis=1) > 0
     contrast = PairContrast(left[measured], study.families.select(measured))
@@ -59,7 +61,7 @@ def _family_wise(left: Floats, measurements: Measurements, study: Study) -> pd.D
         settings.permutations, np.random.default_rng(settings.random_seed)
     )
     threshold = -special.ndtri(settings.cluster_threshold)
-    return family_wise(
+    return fwe_correct(
         contrast.z(contrast.identical),
         permuted,
         measurements.neighbours,

@@ -17,7 +17,7 @@ from bidsapp.stats.designs import by_measured
 from bidsapp.stats.gwas import Gwas, GwasBlock
 from bidsapp.stats.mixed import wald_test
 from bidsapp.stats.multiple_testing import fdr_q
-from bidsapp.workflows.statistics.association import with_family_wise
+from bidsapp.workflows.statistics.association import with_fwe
 from bidsapp.workflows.statistics.genotyped import Genotyped
 from bidsapp.workflows.statistics.study import Study
 from bidsapp.workflows.statistics.tables import labelled, with_q
@@ -131,7 +131,7 @@ def _candidates(
         if test is not None:
             others, person = study.variables.covariates[sample.used], study.person[sample.used]
             dosage = dosages[number, sample.place]
-            table = with_family_wise(table, test, dosage, others, person, measurements, study)
+            table = with_fwe(table, test, dosage, others, person, measurements, study)
         tables.append(labelled(metric, sites, table).assign(**{k: snp[k] for k in ABOUT_A_SNP}))
 
     best = pd.concat([table.sort_values("p", kind="stable")[:1] for table in tables])

@@ -72,7 +72,7 @@ def association_errors(cohort: Relatives, trials: int) -> Errors:
         yield name, model.fit_with(predictor.T, each, 2).estimates(-1)["p"] < LEVEL
     snps = predictors["SNP"].T
     z = model.score_test(2)(model.as_rows(snps[:200])).z()
-    yield "SNP, quick test of a scan", np.abs(z) > -special.ndtri(LEVEL / 2)
+    yield "SNP, quick test of a GWAS", np.abs(z) > -special.ndtri(LEVEL / 2)
 
     complete = cohort.traits(trials, 0.6, 0.2)[person]
     (genomic,) = genomic_models(

@@ -51,7 +51,7 @@ def snp_scan(work: Path) -> dict[str, dict[str, float]]:
         command += ["--covariates", "age", "sex", "--genotypes", work / "genome.bed"]
         cost = measured(*command, "--relatedness", relatedness)
         ratio = {"peer's seconds": peer, "times faster": peer / cost["seconds"]}
-        rows[f"SNP scan, {relatedness}"] = cost | ratio
+        rows[f"GWAS, {relatedness}"] = cost | ratio
     return rows
 
 

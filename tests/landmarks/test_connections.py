@@ -13,6 +13,7 @@ def directions(count):
     )
 
 
+@pytest.mark.slow
 def test_pixels_agree_with_healpy():
     healpy = pytest.importorskip("healpy")
     vectors = directions(100_000)

@@ -90,7 +90,8 @@ def test_auto_corrects_raw_data_and_never_a_derivative(dataset, kind, expected):
     root = dataset("sub-01/dwi/sub-01_dwi.nii.gz", DatasetType=kind)
     (scan,) = scans(root)
     settings = ParticipantSettings(bids_dir=root, output_dir=root / "out")
-    assert settings.method(preprocessed=scan.preprocessed)["preprocess"] == expected
+    method = settings.method(preprocessed=scan.preprocessed, atlas="JHU", atlas_checksum="")
+    assert method.preprocess == expected
 
 
 def test_sessions_may_differ_between_subjects_and_every_entity_is_kept(dataset):

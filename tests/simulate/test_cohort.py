@@ -105,6 +105,7 @@ def test_the_same_seed_gives_the_same_files_and_other_data_is_never_overwritten(
     assert "is not empty" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_cohort_made_from_a_scan_has_that_scans_tissue(simulated, tmp_path):
     def diffusivity(image):
         scan = read_source(source_of(image))

@@ -53,6 +53,7 @@ def head(finished):
     return tensor, space, normalized(LogTensors(tensor, mask), space.grid.centers(), space)
 
 
+@pytest.mark.slow
 def test_a_tensor_image_turned_by_30_degrees_comes_back_within_3(head):
     tensor, space, own = head
     turn = Rotation.from_rotvec(np.radians(30) * np.array([0.6, 0, 0.8])).as_matrix()

@@ -72,6 +72,7 @@ def test_heritability_is_found_where_it_was_planted(twins):
     assert set(table.columns) < set(json.loads((folder / "heritability.json").read_text()))
 
 
+@pytest.mark.slow
 def test_a_rerun_without_twins_removes_the_old_heritability_and_says_why(twins, tmp_path, capsys):
     bids, output = twins
     assert group(*twins, "--metrics", "fa", "--twin-model", "ACE", "--group-label", "x") == 0
@@ -90,6 +91,7 @@ def test_a_rerun_without_twins_removes_the_old_heritability_and_says_why(twins, 
     }
 
 
+@pytest.mark.slow
 def test_a_new_model_reuses_the_mean_paths_and_a_new_cohort_does_not(twins, tmp_path, capsys):
     folder = twins[1] / "group"
     assert group(*twins, "--metrics", "fa") == 0

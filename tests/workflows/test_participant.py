@@ -116,6 +116,7 @@ def test_mirrored_and_permuted_storage_gives_the_same_paths(study, finished, qui
     )
 
 
+@pytest.mark.slow
 def test_finished_work_is_reused_only_with_the_same_settings(study, quick, capsys):
     assert run(*study, *quick) == 0
     assert capsys.readouterr().out.count("already done") == 2
@@ -147,6 +148,7 @@ def test_a_scan_that_fails_is_reported_and_the_others_go_on(study, quick, capsys
 
 
 @pytest.mark.parametrize("body", ["noise", "ball"])
+@pytest.mark.slow
 def test_an_image_that_is_no_brain_fails_with_a_reason(simulated, tmp_path, capsys, body):
     bids = shutil.copytree(simulated, tmp_path / "bids")
     image = nib.load(bids / f"{SCAN}_dwi.nii.gz")

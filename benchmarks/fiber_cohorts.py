@@ -22,7 +22,7 @@ from bidsapp.settings.participant import METRICS, ParticipantSettings
 
 
 def write_fiber_cohort(folder: Path, people: pd.DataFrame, scans: Iterable[Fibers]) -> list[Path]:
-    """Returns the dataset and the output folder. Every metric is 0.5 + x / 1000."""
+    """Returns the dataset and the output folder. FA is 0.5 + x / 1000, and MD a thousandth."""
     bids = folder / "bids"
     output = folder / "output"
     atlas = read_atlas(PACKAGED_ATLAS)
@@ -34,7 +34,9 @@ def write_fiber_cohort(folder: Path, people: pd.DataFrame, scans: Iterable[Fiber
     made_by = provenance(method.record(), {})
     grid = atlas.template.grid.with_spacing(12)
     write_warp(folder / "identity.nii.gz", lambda points: points, grid)
-    write_image(folder / "ramp.nii.gz", Image(0.5 + grid.centers()[..., 0] / 1000, grid))
+    ramp = 0.5 + grid.centers()[..., 0] / 1000
+    write_image(folder / "ramp.nii.gz", Image(ramp, grid))
+    write_image(folder / "md.nii.gz", Image(ramp / 1000, grid))
 
     for name, fibers in zip(people["participant_id"], scans, strict=True):
         (bids / name / "dwi").mkdir(parents=True, exist_ok=True)
@@ -44,7 +46,9 @@ def write_fiber_cohort(folder: Path, people: pd.DataFrame, scans: Iterable[Fiber
         for path in (files.template_to_scan, files.scan_to_template):
             shutil.copy(folder / "identity.nii.gz", path)
         for path in (files.mask, *map(files.metric, METRICS)):
-            shutil.copy(folder / "ramp.nii.gz", path)
+            shutil.copy(
+                folder / ("md.nii.gz" if path == files.metric("md") else "ramp.nii.gz"), path
+            )
         write_tsv(
             files.profiles, pd.DataFrame({"path": "FX", "point": range(3), "fa": np.arange(3)})
         )

@@ -20,9 +20,23 @@ FIBERS = 4000
 SITE = ["path", "point"]
 
 
-def planted_fits(bids: Path) -> pd.DataFrame:
-    """The twin models of the FA that was planted, with no scanner or pipeline in between."""
-    fa = read(bids / "derivatives/truth/profiles.tsv").pivot_table("fa", "participant_id", SITE)
+def run_twins(work: Path, voxel_size: str) -> tuple[Path, Path]:
+    """Simulate the twins and run the participant level, unless that is done. Gives both folders."""
+    bids, output = (work / f"twins-{voxel_size}mm{end}" for end in ("", "-output"))
+    if not (bids / "derivatives/truth/profiles.tsv").exists():
+        tractpath("simulate", bids, *SIMULATION.split(), "--voxel-size", voxel_size)
+    tractpath(bids, output, "participant", "--fibers", FIBERS)
+    return bids, output
+
+
+def at_own_points(fits: pd.DataFrame) -> pd.DataFrame:
+    """A path's points are those at which its FA was planted."""
+    return fits.assign(true_path=fits["path"], true_point=fits["point"])
+
+
+def twin_fits(bids: Path, profiles: pd.DataFrame) -> pd.DataFrame:
+    """The twin models of a table of FA, which has one scan of each of the dataset's people."""
+    fa = profiles.pivot_table("fa", "scan", SITE)
     scans = pd.DataFrame({"participant_id": fa.index, "session_id": None})
     participants = read_participants([bids / "participants.tsv"], scans)
     families = read_pedigree(participants, {})[0]
@@ -62,15 +76,11 @@ if __name__ == "__main__":
     parser.add_argument("work", type=Path)
     parser.add_argument("--voxel-size", default="2")
     given = parser.parse_args()
-    bids, output = (given.work / f"twins-{given.voxel_size}mm{end}" for end in ("", "-output"))
-    if not (bids / "derivatives/truth/profiles.tsv").exists():
-        tractpath("simulate", bids, *SIMULATION.split(), "--voxel-size", given.voxel_size)
-    tractpath(bids, output, "participant", "--fibers", FIBERS)
+    bids, output = run_twins(given.work, given.voxel_size)
     tractpath(bids, output, "group", "--metrics", "fa", "--analyses", "paths", "skeleton")
 
-    planted = planted_fits(bids)
-    paths = read(output / "group/heritability.tsv")
-    paths = paths.assign(true_path=paths["path"], true_point=paths["point"])
+    planted = twin_fits(bids, read(bids / "derivatives/truth/profiles.tsv"))
+    paths = at_own_points(read(output / "group/heritability.tsv"))
     voxels = nearest_path_points(read(output / "group/skeleton/sites.tsv"))
     skeleton = read(output / "group/skeleton/heritability.tsv").merge(voxels)
     show(

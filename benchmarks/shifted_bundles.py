@@ -4,25 +4,23 @@ The brain is moved by 3 mm, and the registration is held at what was right befor
 this moves across their course are compared with those of the same scan under the true registration.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 from scipy import spatial
 
-from benchmarks.runs import show
+from benchmarks.stored_scans import ByPath, find_lines, packaged_atlas
 from bidsapp import polylines
 from bidsapp.arrays import Floats
-from bidsapp.atlas import Atlas
-from bidsapp.bundles.regions import bundles_by_region
 from bidsapp.diffusion.mask import brain_mask, without_rim
 from bidsapp.diffusion.odf import fit_odf
 from bidsapp.diffusion.tensor import fit_tensor
 from bidsapp.images import Image
-from bidsapp.io.atlases.folder import read_atlas
 from bidsapp.machine import available_cpus
-from bidsapp.paths.extraction import Anatomy, Bundle, FoundPath, extract_path
+from bidsapp.paths.anatomy import Anatomy
 from bidsapp.registration.register import Registration
 from bidsapp.registration.transforms import Warp
-from bidsapp.resources import PACKAGED_ATLAS
 from bidsapp.simulate import scanner
 from bidsapp.simulate.tissue import Territories, tissue_from_atlas
 from bidsapp.tracking.hough import track
@@ -40,7 +38,8 @@ def distance(points: Floats, line: Floats) -> float:
     return float(np.median(spatial.KDTree(polylines.resample(line, 1000)).query(points)[0]))
 
 
-def errors(atlas: Atlas, axis: Floats, names: list[str]) -> dict[str, dict[str, float]]:
+def errors(axis: Floats, names: list[str], methods: list[str]) -> dict[str, dict[str, float]]:
+    atlas = packaged_atlas()
     territories = Territories(atlas)
     rng = np.random.default_rng(0)
     grid = scanner.field_of_view(atlas.template.grid, 2.0)
@@ -55,40 +54,32 @@ def errors(atlas: Atlas, axis: Floats, names: list[str]) -> dict[str, dict[str, 
     tensor = fit_tensor(scan, mask)
     fa = without_rim(tensor.fa, mask)
     fibers = track(fit_odf(scan, mask), fa, 10_000, threads=available_cpus())
-    chosen = [
-        path for path in atlas.paths if path.name.removesuffix("_L").removesuffix("_R") in names
-    ]
+    chosen = [path.name for path in atlas.paths if re.sub("_[LR]$", "", path.name) in names]
 
-    def paths_under(displacement: Floats) -> list[Floats]:
+    def paths_under(displacement: Floats, method: str) -> ByPath:
         registration = Registration(Warp(np.eye(4), Image(still.data + displacement, grid)), 1.0)
         labels = registration.carry_labels(atlas.labels, mask, grid)
-        bundles = bundles_by_region(fibers, labels, [path.region.index for path in chosen])
-        lines = []
-        for path in chosen:
-            region = Image(labels.data == path.region.index, grid)
-            bundle = Bundle(fibers.select(bundles[path.region.index]), region, 3.0)
-            found = extract_path(
-                path, bundle, Anatomy(mask, np.ones_like(mask), tensor, labels, registration)
-            )
-            if not isinstance(found, FoundPath):
-                raise SystemExit(f"{path.name} is missing: {found.reason}.")
-            lines.append(found.points)
-        return lines
+        anatomy = Anatomy(mask, np.ones_like(mask), tensor, labels, registration, atlas.template)
+        return find_lines(anatomy, fibers, method)
 
-    misled, right = paths_under(0 * axis), paths_under(SHIFT_MM * axis)
-    return {
-        f"{path.name} {axis}": {
-            "path": distance(found, truth),
-            "fixed line": distance(path.guide, truth),
-            "path, from the moved guide": distance(found, path.guide + SHIFT_MM * axis),
-        }
-        for path, found, truth in zip(chosen, misled, right, strict=True)
-    }
+    found: dict[str, dict[str, float]] = {f"{name} {axis}": {} for name in chosen}
+    for method in methods:
+        misled, right = paths_under(0 * axis, method), paths_under(SHIFT_MM * axis, method)
+        for name in set(chosen) & misled.keys() & right.keys():
+            found[f"{name} {axis}"][method] = distance(misled[name], right[name])
+    return found
+
+
+def displacement_errors(methods: list[str]) -> pd.DataFrame:
+    """In mm, with a row for each path and a column for each path method."""
+    rows: dict[str, dict[str, float]] = {}
+    for direction, moved in SHIFTED.items():
+        rows |= errors(np.array(direction), moved, methods)
+    return pd.DataFrame(rows).T
 
 
 if __name__ == "__main__":
-    packaged = read_atlas(PACKAGED_ATLAS)
-    table: dict[str, dict[str, float]] = {}
-    for direction, moved in SHIFTED.items():
-        table |= errors(packaged, np.array(direction), moved)
-    show(table | {"median": pd.DataFrame(table).median(axis=1).to_dict()})
+    table = displacement_errors(["density", "ridge", "literal", "fixed"])
+    print(
+        table.round(2), table.describe().round(2), (table < 1).sum().rename("under 1"), sep="\n\n"
+    )

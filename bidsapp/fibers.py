@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bidsapp.arrays import Floats, Integers
+from bidsapp.arrays import Booleans, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,5 +102,12 @@ class Pieces:
         """The pieces within `margin_mm` of the bounding box of `points` (k, 3), in RAS+ mm."""
         low = points.min(axis=0) - margin_mm
         high = points.max(axis=0) + margin_mm
-        kept = ((self.midpoints >= low) & (self.midpoints <= high)).all(axis=1)
+        # One axis leaves few pieces to try against the others.
+        x = self.midpoints[:, 0]
+        slab = np.flatnonzero((x >= low[0]) & (x <= high[0]))
+        within = (self.midpoints[slab] >= low) & (self.midpoints[slab] <= high)
+        return self.select(slab[within[:, 1] & within[:, 2]])
+
+    def select(self, kept: Booleans | Integers) -> "Pieces":
+        """The pieces that a mask (n,) marks, or that have these indices."""
         return Pieces(self.midpoints[kept], self.vectors[kept], self.owners[kept])

@@ -1,10 +1,8 @@
-"""The default path: the atlas's guide, drawn sideways onto the ridge of the person's bundle.
+"""The `ridge` path: the atlas's guide, drawn sideways to high FA that runs the same way.
 
-A literal maximum density path follows wherever the tracker's fibres happen to pile up, and
-that differs between two scans of one head. Three things steady it here. Only fibres that run
-along the guide count. Their density saturates, and is weighed by how strongly the diffusion at
-that spot runs the same way. And the path climbs to the nearest ridge of that weight, below
-voxel size, while a weak spring holds it where there is none, as along the plane of a sheet.
+The weight at each spot is the square of that FA, times a saturating function of the bundle's
+density. The FA decides nearly alone: the path hardly follows the fibres, and swerves around low
+FA. It is kept so that studies that began with it can add scans.
 """
 
 import numpy as np
@@ -14,13 +12,10 @@ from bidsapp.arrays import Floats
 from bidsapp.diffusion.tensor import TensorMaps, main_direction
 from bidsapp.fibers import Pieces
 from bidsapp.images import Image
-from bidsapp.paths.sections import Sections, square
+from bidsapp.paths.density import LATTICE, aligned_density
+from bidsapp.paths.sections import Sections
 
-CORRIDOR_HALF_WIDTH_MM = 9.0
-LATTICE_MM = 0.75
-LATTICE = square(CORRIDOR_HALF_WIDTH_MM, LATTICE_MM)
-# Powers of the cosine to the guide. A fibre counts half at 24 degrees, a tensor at 33.
-FIBER_ALIGNMENT = 8
+# A power of the cosine to the guide: a tensor counts half at 33 degrees.
 TENSOR_ALIGNMENT = 4
 DENSITY_SIGMA_MM = (3.0, 1.5, 1.5)
 TENSOR_SIGMA_MM = 2.0
@@ -39,44 +34,18 @@ STIFFNESS_MM = 4.0
 
 
 def ridge_path(guide: Floats, bundle: Pieces, tensor: TensorMaps, foreign: Image) -> Floats:
-    """Move each point of the guide, in its cross-section, to the ridge of the bundle.
+    """Move each point of the guide (n, 3), in its cross-section, to the ridge of the weight.
 
     `foreign` marks the voxels of other regions.
     """
     sections = Sections.along(guide)
-    density = _aligned_density(sections, bundle)
+    density = aligned_density(sections, bundle, DENSITY_SIGMA_MM)
     points = sections.to_world(LATTICE.reshape(-1, 2)).reshape(*density.shape, 3)
     weights = _aligned_anisotropy(sections, points, tensor) ** 2
     weights *= np.where(foreign.lookup(points), FOREIGN_WEIGHT, 1)
     weights *= np.sqrt(GAP_WEIGHT + density / (density + HALF_DENSITY))
     offsets = _climb(weights + 1e-9, STIFFNESS_MM / sections.spacing)
     return sections.to_world(offsets[:, None])[:, 0]
-
-
-def _aligned_density(sections: Sections, bundle: Pieces) -> Floats:
-    """Fibres per square mm that pass through each section, (sections, side, side)."""
-    reach = 1.5 * CORRIDOR_HALF_WIDTH_MM
-    bundle = bundle.near(sections.line, reach)
-    distance, section = spatial.KDTree(sections.line).query(
-        bundle.midpoints, distance_upper_bound=reach
-    )
-    near = np.isfinite(distance)
-    section, vectors, lengths = section[near], bundle.vectors[near], bundle.lengths[near]
-    offsets = bundle.midpoints[near] - sections.line[section]
-    tangents = sections.tangents[section]
-    weights = lengths * ((vectors * tangents).sum(axis=1) / lengths) ** FIBER_ALIGNMENT
-    weights *= np.abs((offsets * tangents).sum(axis=1)) < sections.spacing
-
-    across = np.einsum("pi,pai->pa", offsets, sections.normals[section])
-    edge = CORRIDOR_HALF_WIDTH_MM + LATTICE_MM / 2
-    totals, _ = np.histogramdd(
-        np.column_stack([section, across]),
-        bins=(len(sections.line), *LATTICE.shape[:2]),
-        range=[(-0.5, len(sections.line) - 0.5), (-edge, edge), (-edge, edge)],
-        weights=weights,
-    )
-    cell = np.array([sections.spacing, LATTICE_MM, LATTICE_MM])
-    return ndimage.gaussian_filter(totals / cell.prod(), DENSITY_SIGMA_MM / cell, mode="nearest")
 
 
 def _aligned_anisotropy(sections: Sections, points: Floats, tensor: TensorMaps) -> Floats:

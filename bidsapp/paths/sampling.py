@@ -1,4 +1,4 @@
-"""Measuring images along a path."""
+"""Tract profiles: measuring images along a path."""
 
 from functools import cached_property
 
@@ -9,42 +9,51 @@ from bidsapp.arrays import Booleans, Floats
 from bidsapp.images import SIGMA_PER_FWHM, Image
 from bidsapp.paths.sections import Sections, square
 
-# The tube around a path has Gaussian weights of these widths, which the smoothing widens.
-ACROSS_SIGMA_MM = 1.2
-ALONG_SIGMA_MM = 3.25
-# Within a cross-section, weights also grow with this power of FA. That keeps the mean to the
-# bundle's core, and away from flanks whose share depends on the bundle's thickness.
+# The Gaussian widths of a section and of a tube, across the path and along it. The smoothing
+# widens both.
+SECTION_SIGMAS_MM = (1.0, 0.5)
+TUBE_SIGMAS_MM = (1.2, 3.25)
+# In a tube, weights also grow with this power of FA. That keeps the mean to the bundle's core,
+# but also hides whatever lowers FA in a part of it.
 CORE_POWER = 3
+# A sample lies in fluid if more than this share of its weight does.
+MOST_FLUID = 0.5
 
 
 class Sampler:
-    """Samples several images of one grid at once.
+    """Samples several images of one grid at once, giving each metric at each point (n,).
 
-    Every average is over the mask only: the zeros outside it are not measurements.
+    Every average is over the `mask` only, since the zeros outside it are not measurements, and
+    over none of the voxels marked as `fluid`. A sample that lies mostly in those is NaN.
     """
 
-    def __init__(self, metrics: dict[str, Image], mask: Booleans, smoothing_mm: float) -> None:
+    def __init__(
+        self,
+        metrics: dict[str, Image],
+        mask: Booleans,
+        smoothing_mm: float,
+        fluid: Booleans | None = None,
+    ) -> None:
         self._names = list(metrics)
         self._smoothing_mm = smoothing_mm
-        channels = [np.where(mask, image.data, 0) for image in metrics.values()] + [mask]
+        tissue = mask if fluid is None else mask & ~fluid
+        channels = [np.where(tissue, image.data, 0) for image in metrics.values()] + [mask, tissue]
         self._stack = Image(np.stack(channels, axis=-1), next(iter(metrics.values())).grid)
 
     def at_points(self, path: Floats) -> dict[str, Floats]:
-        """One sample of the smoothed images at each point, as in the paper."""
+        """One sample of the smoothed images at each point (n, 3), as in the paper."""
         return self._named(_normalized(self._smoothed.sample(path)))
 
+    def in_section(self, path: Floats) -> dict[str, Floats]:
+        """The mean over a thin cross-section at each point (n, 3), with fixed weights."""
+        return self._named(_normalized(section_means(self._stack, path, self._smoothing_mm)))
+
     def in_tube(self, path: Floats, fa: Image) -> dict[str, Floats]:
-        """A weighted mean over the cross-section at each point and its neighbours."""
-        blur = self._smoothing_mm * SIGMA_PER_FWHM
-        across, along = np.hypot([ACROSS_SIGMA_MM, ALONG_SIGMA_MM], blur)
-        sections = Sections.along(path)
-        disc = square(2.5 * across, across / 2).reshape(-1, 2)
-        points = sections.to_world(disc)
-        weights = np.exp(-(disc**2).sum(axis=1) / (2 * across**2)) * fa.sample(points) ** CORE_POWER
+        """The mean over a stretch of tube about each point (n, 3), weighted towards high FA."""
+        points, weights, along = _discs(path, TUBE_SIGMAS_MM, self._smoothing_mm)
+        weights = weights * fa.sample(points) ** CORE_POWER
         means = _normalized(np.einsum("sp,spc->sc", weights, self._stack.sample(points)))
-        sums = ndimage.gaussian_filter1d(
-            np.nan_to_num(means), along / sections.spacing, axis=0, mode="constant"
-        )
+        sums = ndimage.gaussian_filter1d(np.nan_to_num(means), along, axis=0, mode="constant")
         return self._named(np.where(np.isnan(means), np.nan, _normalized(sums)))
 
     @cached_property
@@ -52,7 +61,27 @@ class Sampler:
         return self._stack.smoothed(self._smoothing_mm)
 
     def _named(self, means: Floats) -> dict[str, Floats]:
-        return dict(zip(self._names, means[:, :-1].T, strict=True))
+        in_tissue = means[:, -2:-1] * (1 - MOST_FLUID) <= 1
+        return dict(zip(self._names, np.where(in_tissue, means[:, :-2], np.nan).T, strict=True))
+
+
+def section_means(image: Image, path: Floats, smoothing_mm: float) -> Floats:
+    """The Gaussian-weighted mean (n, ...) of an image in the section at each point (n, 3)."""
+    points, weights, along = _discs(path, SECTION_SIGMAS_MM, smoothing_mm)
+    neighbours = ndimage.gaussian_filter1d(np.eye(len(path)), along, mode="constant")
+    discs = np.einsum("p,sp...->s...", weights / weights.sum(), image.sample(points))
+    return neighbours / neighbours.sum(axis=1, keepdims=True) @ discs
+
+
+def _discs(
+    path: Floats, sigmas_mm: tuple[float, float], smoothing_mm: float
+) -> tuple[Floats, Floats, float]:
+    """Points (n, m, 3) across the path, their weights (m,), and the sigma along it in points."""
+    across, along = np.hypot(sigmas_mm, smoothing_mm * SIGMA_PER_FWHM)
+    sections = Sections.along(path)
+    disc = square(2.5 * across, across / 2).reshape(-1, 2)
+    weights = np.exp(-(disc**2).sum(axis=1) / (2 * across**2))
+    return sections.to_world(disc), weights, along / sections.spacing
 
 
 def _normalized(sums: Floats) -> Floats:

@@ -13,7 +13,8 @@ from bidsapp.diffusion.tensor import main_direction
 from bidsapp.errors import BadDataError
 from bidsapp.fibers import Fibers
 from bidsapp.images import Image
-from bidsapp.paths.extraction import Anatomy
+from bidsapp.paths.anatomy import Anatomy
+from bidsapp.paths.extraction import MOST_BRIDGED
 from bidsapp.registration.register import Registration
 
 # Well-registered real scans correlate with the template at 0.8 to 0.9.
@@ -24,7 +25,7 @@ LARGEST_STRETCH = 1.7
 # In sound real scans, paths lie a median of 8 to 13 degrees from the tensor.
 DOUBTFUL_ANGLE_DEG = 20.0
 LARGE_MOTION_MM = 5.0
-# More missing paths than this share deserve a warning.
+# More paths than this share that are missing, or mostly without fibres, deserve a warning.
 MANY_MISSING = 0.1
 # Given fibres must have this share of their length within a voxel of the brain. Where FA is
 # high, even probabilistic ones lie a median of under 20 degrees from the tensor.
@@ -72,9 +73,17 @@ def check_fibers(path: Path, fibers: Fibers, models: ScanModels) -> list[str]:
 
 
 def scan_quality(
-    models: ScanModels, anatomy: Anatomy, paths: pd.DataFrame, notes: list[str]
+    models: ScanModels,
+    anatomy: Anatomy,
+    paths: pd.DataFrame,
+    cavities: list[str],
+    omits_fluid: bool,
+    notes: list[str],
 ) -> dict[str, Any]:
-    """The figures and `warnings` of a finished scan. `notes` are warnings from earlier steps."""
+    """The figures and `warnings` of a finished scan.
+
+    `cavities` names the paths that meet unusual fluid, and `notes` are earlier steps' warnings.
+    """
     grid = anatomy.labels.grid
     shell = odf_shell(models.gradients)
     check = models.check
@@ -89,14 +98,16 @@ def scan_quality(
         "angle_deg": round(float(paths["angle_deg"].median()), 2),
         "max_motion_mm": moved,
         **{f"paths_{s}": int((paths["status"] == s).sum()) for s in ("ok", "bridged", "missing")},
+        "paths_in_fluid": len(cavities),
         "brain_volume_ml": round(int(anatomy.mask.sum()) * grid.voxel_volume / 1000),
         "protocol": f"b {b_value:g}, {shell.sum()} volumes, {size} mm",
         "odf_order": models.odf.order,
     }
-    return figures | {"warnings": [*_warnings(figures, len(paths)), *models.notes, *notes]}
+    warnings = _warnings(figures) + _path_warnings(paths, cavities, omits_fluid)
+    return figures | {"warnings": [*warnings, *models.notes, *notes]}
 
 
-def _warnings(figures: dict[str, Any], paths: int) -> list[str]:
+def _warnings(figures: dict[str, Any]) -> list[str]:
     warnings, change = [], figures["gradient_change"]
     if figures["gradient_check"] == "suspect":
         warnings.append(
@@ -121,6 +132,22 @@ def _warnings(figures: dict[str, Any], paths: int) -> list[str]:
             f"The paths lie a median of {angle:.0f} degrees from the direction of diffusion. "
             "Check the colour FA in the report."
         )
-    if figures["paths_missing"] > MANY_MISSING * paths:
-        warnings.append(f"{figures['paths_missing']} of {paths} paths are missing.")
+    return warnings
+
+
+def _path_warnings(paths: pd.DataFrame, cavities: list[str], omits_fluid: bool) -> list[str]:
+    warnings, many = [], MANY_MISSING * len(paths)
+    if (missing := (paths["status"] == "missing").sum()) > many:
+        warnings.append(f"{missing} of {len(paths)} paths are missing.")
+    if (bare := (paths["bridged_fraction"] > MOST_BRIDGED).sum()) > many:
+        warnings.append(
+            f"{bare} of {len(paths)} paths have no fibre along most of their length, and lie where "
+            "registration puts them. Unless that is damage, track more --fibers."
+        )
+    if cavities:
+        fate = "are n/a" if omits_fluid else "keep the fluid's values, unlike in --sampling section"
+        warnings.append(
+            f"Paths run through fluid, as in a cavity or a wide ventricle: {', '.join(cavities)}. "
+            f"Their points there {fate}."
+        )
     return warnings

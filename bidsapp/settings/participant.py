@@ -1,6 +1,7 @@
 """The participant level's options, and the method that a scan was processed with."""
 
 import re
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -52,16 +53,18 @@ class MethodOptions(Seeded):
     )
     fibers: int = option(10_000, "fibres (streamlines) to track", within=(1, MOST_FIBERS))
     path_method: str = option(
-        "ridge",
-        "how a bundle becomes one path: ridge draws the atlas's line to high FA nearby, and "
-        "literal is the shortest route through the fibre density, as in Prasad et al. 2014",
-        choices=("ridge", "literal"),
+        "density",
+        "how a bundle becomes one path: density finds its line of highest fibre density near the "
+        "atlas's course; ridge draws that course to high FA, and swerves around lesions; literal "
+        "is the cheapest route through the density, as in Prasad et al. 2014",
+        choices=("density", "ridge", "literal"),
     )
     sampling: str = option(
-        "tube",
-        "how a tract profile is read along a path: tube averages around it, favouring high FA, "
-        "and point takes one sample of the smoothed image, as in Prasad et al. 2014",
-        choices=("tube", "point"),
+        "section",
+        "how a tract profile is read along a path: section averages a thin cross-section, without "
+        "fluid; tube averages a longer stretch, favouring high FA; point takes one sample of the "
+        "smoothed image, as in Prasad et al. 2014",
+        choices=("section", "tube", "point"),
     )
     smoothing: float = option(
         3.0, "FWHM of the blur of density and metric images", "MM", within=(0, MOST_SMOOTHING_MM)
@@ -86,6 +89,29 @@ class ScanMethod(StreamlineOptions, MethodOptions):
         unused = {} if self.tracker == "streamline" else StreamlineOptions().record()
         for name, value in (unused | {"scalars": tuple(sorted(self.scalars))}).items():
             object.__setattr__(self, name, value)
+
+    @property
+    def omits_fluid(self) -> bool:
+        """Whether fluid is left out of what is measured, along the paths and by every analysis."""
+        return self.sampling == "section"
+
+    def flags_against(self, others: Collection["ScanMethod"]) -> str:
+        """What sets this method apart from the `others`, in the words of the command line."""
+        words, offered = [], {one.name: one for one in ParticipantSettings.declared()}
+        for name, value in vars(self).items():
+            if all(getattr(other, name) == value for other in others):
+                continue
+            if (name, value) == ("tracker", "external"):
+                words.append("--tractograms")
+            elif name == "scalars":
+                words.append(f"--scalar {' '.join(value)}" if value else "no --scalar")
+            elif name not in offered:
+                words.append(f"{name} {value or 'n/a'}")
+            elif offered[name].kind is bool:
+                words.append(offered[name].flag if value else f"no {offered[name].flag}")
+            else:
+                words.append(f"{offered[name].flag} {value}")
+        return " ".join(words)
 
     def record(self) -> dict[str, Any]:
         """The `Settings` of a sidecar, which leave out what does not apply to this scan."""

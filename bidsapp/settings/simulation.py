@@ -35,6 +35,10 @@ class SimulationSettings(WithAtlas, Computing):
     snp_path: str = option("PLIC_posterior_L", "the path that the SNP acts on", "PATH")
     group_effect: float = option(0.0, "change in the patient group", "FA", within=(-0.3, 0.3))
     group_path: str = option("SS_R", "the path that differs in patients", "PATH")
+    lesion_paths: tuple[str, ...] = option(
+        (), "patients have a focal lesion at the middle of each of these paths", "PATH"
+    )
+    lesion_size: float = option(10.0, "diameter of a lesion", "MM", within=(4, 40))
 
     deformation: float = option(
         1.5, "SD of each head's smooth deformation", "MM", within=(0, 4), heading="anatomy"

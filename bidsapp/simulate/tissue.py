@@ -25,6 +25,9 @@ KIND_MD = (3e-3, 0.85e-3, 0.72e-3)
 # A path's deviation of FA fills its region, and fades over this distance outside it.
 FADE_MM = 2.0
 FA_RANGE = (0.0, 0.95)
+# In a lesion this share of the tissue has become isotropic, with this diffusivity (mm^2/s). The
+# damage fades out over the width of its edge.
+LESION_SHARE, LESION_MD, LESION_EDGE_MM = 0.7, 1.1e-3, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,3 +95,13 @@ def tissue_from_scan(b0: Image, tensor: TensorMaps, template_to_scan: Warp, grid
     direction = unmask(template_to_scan.pull_directions(points, axes), brain)
     white_matter = np.median(s0.data[fa.data > 0.4])
     return Tissue(Image(s0.data / white_matter, grid), fa, md, Image(direction, grid))
+
+
+def with_lesions(tissue: Tissue, centers: Floats, diameter_mm: float) -> Tissue:
+    """The tissue with a ball of lower FA and higher MD about each of the centres (n, 3)."""
+    grid = tissue.fa.grid
+    distance = spatial.KDTree(centers).query(grid.centers(), distance_upper_bound=diameter_mm)[0]
+    edge = diameter_mm / 2 + np.array([-0.5, 0.5]) * LESION_EDGE_MM
+    damaged = np.interp(distance, edge, (LESION_SHARE, 0))
+    md = tissue.md.data + damaged * np.maximum(LESION_MD - tissue.md.data, 0)
+    return replace(tissue, fa=Image((1 - damaged) * tissue.fa.data, grid), md=Image(md, grid))

@@ -23,11 +23,18 @@ from bidsapp.io.derivatives.sidecars import provenance, write_table
 from bidsapp.quality.scan import check_registration
 from bidsapp.registration.register import register
 from bidsapp.results import POSITION, movement_table
+from bidsapp.settings.options import require_choice
 from bidsapp.settings.simulation import SimulationSettings
 from bidsapp.simulate import scanner, traits
 from bidsapp.simulate.anatomy import draw_anatomy
 from bidsapp.simulate.pedigree import draw_genotypes, draw_people
-from bidsapp.simulate.tissue import Territories, Tissue, tissue_from_atlas, tissue_from_scan
+from bidsapp.simulate.tissue import (
+    Territories,
+    Tissue,
+    tissue_from_atlas,
+    tissue_from_scan,
+    with_lesions,
+)
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +53,7 @@ def simulate_cohort(settings: SimulationSettings) -> None:
 def _simulate(settings: SimulationSettings, atlas: Atlas) -> None:
     root, rng = settings.bids_dir, np.random.default_rng(settings.random_seed)
     sites = _planted_sites(settings, atlas)
+    lesions = _lesion_centers(settings, atlas)
     people = draw_people(settings.mz_pairs, settings.dz_pairs, settings.siblings, rng)
     frequencies = np.append(PLANTED_FREQUENCY, rng.uniform(0.1, 0.5, len(SNPS) - 1))
     genotypes = draw_genotypes(people, frequencies, rng)
@@ -65,6 +73,8 @@ def _simulate(settings: SimulationSettings, atlas: Atlas) -> None:
         name = people["participant_id"][person]
         runs = [f"{name}_run-1", f"{name}_run-2"] if repeated[person] else [name]
         own = territories.plant(tissue, deviations[person])
+        if len(lesions) and people["group"][person] == "patient":
+            own = with_lesions(own, lesions, settings.lesion_size)
         planted = sites[["path", "point"]].assign(fa=own.fa.sample(territories.points))
         own_rng = np.random.default_rng([settings.random_seed, 1 + person])
         return _scan_person(runs, own, planted, atlas, settings, own_rng)
@@ -132,6 +142,14 @@ def _planted_sites(settings: SimulationSettings, atlas: Atlas) -> pd.DataFrame:
         }
         tables.append(pd.DataFrame({"path": path.name, "point": range(points), **shares, **betas}))
     return pd.concat(tables, ignore_index=True)
+
+
+def _lesion_centers(settings: SimulationSettings, atlas: Atlas) -> Floats:
+    """The middle (lesions, 3) of each of the `lesion_paths`, in the template."""
+    middles = {path.name: path.guide[len(path.guide) // 2] for path in atlas.paths}
+    if settings.lesion_paths:
+        require_choice("--lesion-paths", settings.lesion_paths, middles)
+    return np.array([middles[name] for name in settings.lesion_paths])
 
 
 def _starting_tissue(

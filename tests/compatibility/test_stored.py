@@ -103,3 +103,4 @@ def test_a_new_scan_joins_the_stored_ones_which_stay_as_they_are(released, outpu
     assert "Run the participant level again" not in capsys.readouterr().err
     method = json.loads((output / "group/profiles.json").read_text())["Settings"]
     assert method["participant_level"]["path_method"] == "ridge"
+    assert "to the nearest ridge of FA" in (output / "group/methods.txt").read_text()

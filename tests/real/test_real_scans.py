@@ -2,17 +2,21 @@
 
 import shutil
 import subprocess
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
-from benchmarks import whole_tracts
+from benchmarks import damage, whole_tracts
 from benchmarks.anatomy import figures
+from benchmarks.damage import copy_scan
 from benchmarks.hough import score_ratios
-from benchmarks.repeatability import fa_agreement, path_agreement
-from benchmarks.runs import read
+from benchmarks.path_methods import diffuse_changes, followed, shares_seen
+from benchmarks.repeatability import PEOPLE, SCANS, fa_agreement, path_agreement
+from benchmarks.runs import read, tractpath
+from benchmarks.stored_scans import Method
 from bidsapp.cli.main import main
 from bidsapp.diffusion.mask import brain_mask
 from bidsapp.diffusion.tensor import fit_tensor
@@ -20,8 +24,9 @@ from bidsapp.io.bids.dataset import source_of
 from bidsapp.io.bids.dwi import read_source
 from bidsapp.io.derivatives.layout import ScanFiles
 from bidsapp.io.formats.nifti import read_image
+from bidsapp.io.formats.trx import read_trx, write_trx
 from bidsapp.io.formats.warps import read_warp
-from bidsapp.results import POSITION
+from bidsapp.results import POSITION, TEMPLATE_POSITION, by_path
 from tests.phantoms import store_as
 
 pytestmark = pytest.mark.slow
@@ -71,13 +76,46 @@ def test_the_mask_keeps_the_dark_centre_and_the_pons(output, atlas, name):
     assert mask.lookup(points[mask.grid.locate(points) >= 0]).mean() > 0.995
 
 
-def test_fa_and_paths_repeat_between_scans_of_one_head(output):
-    fa = fa_agreement(read(output / "group/profiles.tsv"))
-    paths = path_agreement(output)
-    assert min(fa["r, per path"], fa["r, all points"]) >= 0.92
-    assert fa["|difference|"] <= 0.025
-    assert paths["mm apart"] <= 1.5
-    assert paths["mm, 90%"] <= 3
+def test_fa_and_paths_repeat_between_scans_of_one_head_and_differ_between_people(output):
+    profiles = read(output / "group/profiles.tsv")
+    repeats, people = fa_agreement(profiles), fa_agreement(profiles, combinations(PEOPLE, 2))
+    assert min(repeats["r, per path"], repeats["r, all points"]) >= 0.92
+    assert repeats["|difference|"] <= 0.024
+    assert people["|difference|"] >= 2 * repeats["|difference|"]
+    stored = {scan: read(ScanFiles(output, scan, "JHU").profiles) for scan in SCANS}
+    paths = path_agreement({scan: by_path(stored[scan], TEMPLATE_POSITION) for scan in SCANS})
+    assert paths["mm apart"] <= 0.75
+    assert paths["mm, 90%"] <= 1.8
+
+
+def test_no_sound_scan_is_warned_of_fluid(output):
+    assert "fluid" not in " ".join(read(output / "group/qc.tsv")["warnings"].dropna())
+
+
+def test_the_paths_follow_another_tools_fibres_that_lie_3_mm_off(real_data, output, tmp_path):
+    files = ScanFiles(output, "sub-05_run-1", "JHU")
+    shift = np.full(3, np.sqrt(3))
+    fibers = read_trx(files.fibers("hough"))[0].moved(lambda points: points + shift)
+    write_trx(tmp_path / "given/sub-05_run-1.trx", fibers, read_image(files.mask).grid, {})
+    copy_scan(real_data / "scans", files.name, tmp_path / "bids")
+    tractpath(
+        tmp_path / "bids", tmp_path / "out", "participant", "--tractograms", tmp_path / "given"
+    )
+    before, after = (
+        by_path(read(ScanFiles(folder, files.name, "JHU").profiles), POSITION)
+        for folder in (output, tmp_path / "out")
+    )
+    assert np.median(followed(before, after, shift)) >= 0.55
+
+
+def test_lesions_and_a_diffuse_change_in_a_real_scan_are_seen(real_data, tmp_path):
+    scans, default = real_data / "scans", Method("density", "section")
+    lesions = damage.lesioned(scans, tmp_path, "ridge", ["sub-02"])
+    for metric in ("fa", "md"):
+        seen = shares_seen(tmp_path / "clean", tmp_path / "ridge", lesions, default, metric)
+        assert (len(seen), seen.median() >= 0.8, seen.min() >= 0.5) == (12, True, True)
+    changed = damage.diffusely_changed(scans, tmp_path, lesions)
+    assert diffuse_changes(tmp_path, changed, default).median() == pytest.approx(5, abs=0.5)
 
 
 def test_every_named_tract_is_found_in_the_whole_brains(output):
@@ -114,6 +152,7 @@ def test_awkward_scans_give_what_their_heads_give_otherwise(real_data, output, a
     files["05"] = ScanFiles(output, "sub-05_run-1", "JHU")
     fa = {name: read(f.profiles).set_index(["path", "point"])["fa"] for name, f in files.items()}
     checks = [files[name].read_qc()["gradient_check"] for name in AWKWARD]
+    assert [files[name].read_qc()["paths_in_fluid"] for name in AWKWARD] == [0] * 4
     assert checks == ["fixed", "ok", "ok", "ok"]
     assert fa["wrongbvec"].corr(fa["05"]) >= 0.91
     assert fa["onside"].corr(fa["thick"]) >= 0.92

@@ -121,3 +121,17 @@ def test_a_cohort_made_from_a_scan_has_that_scans_tissue(simulated, tmp_path):
     made = diffusivity(tmp_path / "bids/sub-f001a/dwi/sub-f001a_dwi.nii.gz")
     assert made == pytest.approx(diffusivity(image), rel=0.05)
     assert made > 1.3e-3
+
+
+def test_only_patients_have_the_lesion_and_it_has_its_size(tmp_path, capsys):
+    options = [*COARSE, "--mz-pairs=1", "--dz-pairs=0", "--fa-sd=0", "--lesion-size=14"]
+    assert main(["simulate", str(tmp_path), *options, "--lesion-paths", "SLF"]) == 64
+    assert "--lesion-paths was given SLF" in capsys.readouterr().err
+    assert main(["simulate", str(tmp_path), *options, "--lesion-paths", "SLF_horizontal_L"]) == 0
+    people = pd.read_csv(tmp_path / "participants.tsv", sep="\t")
+    truth = pd.read_csv(tmp_path / "derivatives/truth/profiles.tsv", sep="\t").merge(people)
+    fa = truth.pivot_table("fa", ["path", "point"], "group")
+    kept = fa["patient"] / fa["control"]
+    assert kept["SLF_horizontal_L"].min() == pytest.approx(0.3, abs=1e-3)
+    assert (kept["SLF_horizontal_L"] < 0.65).sum() == pytest.approx(14, abs=1)
+    assert (kept["SLF_horizontal_R"] == 1).all()

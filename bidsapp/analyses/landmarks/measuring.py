@@ -135,7 +135,7 @@ def _at_landmarks(
         for points in (starts, np.where(np.isnan(ends), starts, ends))
     ]
     spheres = warp(ends[:, None] + Lattice(RADIUS_MM).offsets)
-    samples = read_sampler(files).at_points(spheres.reshape(-1, 3))
+    samples = read_sampler(files, cohort.method).at_points(spheres.reshape(-1, 3))
     table = pd.DataFrame(np.hstack([ends, warp(ends)]), columns=TEMPLATE_POSITION + POSITION)
     return np.array(counts), table.join(
         pd.DataFrame(samples).groupby(np.arange(len(ends)).repeat(spheres.shape[1])).mean()

@@ -1,5 +1,6 @@
 """Each tract's mean curve, and how far each scan's fibres lie from it."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -109,7 +110,10 @@ def _assign(
         for name, members in assigned.items()
         if len(members) >= FEWEST_FIBERS
     }
-    counts: dict[str, dict[str, Integers]] = {"fibers_by_rules": named, "fibers_assigned": assigned}
+    counts: dict[str, Mapping[str, Integers]] = {
+        "fibers_by_rules": named,
+        "fibers_assigned": assigned,
+    }
     table = pd.DataFrame({"scan": files.name, "tract": list(named | assigned)})
     for column, found in counts.items():
         table[column] = table["tract"].map({name: len(own) for name, own in found.items()})

@@ -63,7 +63,8 @@ def measure(job: Job[SheetOptions]) -> None:
 
     def sample(files: ScanFiles) -> Floats:
         in_scan = read_warp(template / transform_name(files))(points)
-        return across_spokes(read_log_tensors(files).sample(in_scan))
+        tensors = read_log_tensors(files, omit_fluid=job.cohort.method.omits_fluid)
+        return across_spokes(tensors.sample(in_scan))
 
     values = np.stack(list(job.each_scan("Sampling along the spokes", sample)), axis=1)
     measurements = Measurements(sites, dict(zip(MEASURES, values, strict=True)))

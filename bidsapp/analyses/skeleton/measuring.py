@@ -62,7 +62,7 @@ def _project(job: Job, mean_fa: Image) -> tuple[Measurements, Image]:
         mask = read_image(files.mask)
         warp = read_warp(files.template_to_scan)
         points = projector.project(read_image(files.metric("fa")).smoothed(smoothing), warp)
-        values = read_sampler(files, smoothing).at_points(points)
+        values = read_sampler(files, cohort.method, smoothing).at_points(points)
         measured = mask.lookup(warp(skeleton.points[chosen])) > 0
         return np.where(measured, [values[name] for name in METRICS], np.nan)[:, order]
 

@@ -21,6 +21,7 @@ from bidsapp.io.derivatives.scan_results import read_coverage, read_sampler
 from bidsapp.io.formats.trx import read_trx, write_trx
 from bidsapp.io.formats.warps import read_warp
 from bidsapp.results import Measurements
+from bidsapp.settings.participant import ScanMethod
 
 # The model is fitted to about this many fibres, however large the cohort; the paper had 36,003.
 FITTED_FIBERS = 40_000
@@ -53,7 +54,8 @@ def measure(job: Job[SpectralOptions]) -> None:
         distances = spatial.distance.cdist(queries, vectors)
         nearest = {"fiber": distances.argmin(axis=1), "embedding_distance": distances.min(axis=1)}
         table = pd.DataFrame({"chosen": list(chosen), "scan": files.name, **nearest})
-        return _cluster_measures(files, in_scan, labels, stored["central_fibers"]), table
+        central = stored["central_fibers"]
+        return _cluster_measures(files, cohort.method, in_scan, labels, central), table
 
     measures, nearest = zip(*job.each_scan("Labelling fibres", label_scan), strict=True)
     values = {name: np.array([table[name] for table in measures]) for name in measures[0]}
@@ -123,14 +125,14 @@ def _chosen_fibers(cohort: Cohort, wanted: tuple[str, ...]) -> dict[str, Floats]
 
 
 def _cluster_measures(
-    files: ScanFiles, fibers: Fibers, labels: Integers, central: Floats
+    files: ScanFiles, method: ScanMethod, fibers: Fibers, labels: Integers, central: Floats
 ) -> pd.DataFrame:
     """Each cluster's share of the scan's fibres, and their mean length and metrics.
 
     A cluster has none if the scan has not seen the course of its `central` fibre.
     """
     clusters = len(central)
-    along = read_sampler(files).at_points(fibers.points)
+    along = read_sampler(files, method).at_points(fibers.points)
     table = pd.DataFrame(along).groupby(labels[fibers.owners]).mean().reindex(range(clusters))
     lengths = pd.Series(fibers.lengths).groupby(labels).mean()
     seen = read_coverage(files, central).mean(axis=1) >= LEAST_SEEN

@@ -8,6 +8,7 @@ import pandas as pd
 from bidsapp.arrays import Booleans, Floats, Integers
 from bidsapp.atlas import Atlas
 from bidsapp.diffusion.coverage import field_of_view
+from bidsapp.diffusion.fluid import fluid_voxels
 from bidsapp.diffusion.log_tensors import LogTensors
 from bidsapp.diffusion.movement import Movement
 from bidsapp.fibers import Fibers
@@ -20,7 +21,7 @@ from bidsapp.io.formats.nifti import read_image, stored_grid, write_image
 from bidsapp.io.formats.trx import read_trx, write_named_lines, write_trx
 from bidsapp.io.formats.tsv import read_tsv, write_tsv
 from bidsapp.io.formats.warps import read_warp, write_warp
-from bidsapp.paths.extraction import Anatomy
+from bidsapp.paths.anatomy import Anatomy
 from bidsapp.paths.sampling import Sampler
 from bidsapp.results import POSITION, ScanResult, by_path, movement_table
 from bidsapp.settings.participant import METRICS, ScanMethod
@@ -116,15 +117,19 @@ def read_template_fibers(files: ScanFiles, tracker: str) -> tuple[Fibers, dict[s
     return fibers.moved(read_warp(files.scan_to_template)), bundles
 
 
-def read_sampler(files: ScanFiles, smoothing: float = 0) -> Sampler:
-    """For the scan's stored metrics, within its brain."""
+def read_sampler(files: ScanFiles, method: ScanMethod, smoothing: float = 0) -> Sampler:
+    """For the scan's stored metrics, within its brain, and without fluid if the method says so."""
     images = {name: read_image(files.metric(name)) for name in METRICS}
-    return Sampler(images, read_image(files.mask).data > 0, smoothing)
+    fluid = fluid_voxels(images["fa"], images["md"]) if method.omits_fluid else None
+    return Sampler(images, read_image(files.mask).data > 0, smoothing, fluid)
 
 
-def read_log_tensors(files: ScanFiles) -> LogTensors:
-    """The scan's tensors, to be interpolated as logarithms."""
-    return LogTensors(read_image(files.tensor), read_image(files.mask).data > 0)
+def read_log_tensors(files: ScanFiles, *, omit_fluid: bool = False) -> LogTensors:
+    """The tensors in the scan's brain, to be interpolated as logarithms."""
+    mask = read_image(files.mask).data > 0
+    if omit_fluid:
+        mask &= ~fluid_voxels(read_image(files.metric("fa")), read_image(files.metric("md")))
+    return LogTensors(read_image(files.tensor), mask)
 
 
 def read_coverage(files: ScanFiles, points: Floats) -> Booleans:

@@ -1,7 +1,7 @@
 """Who is in a group analysis, and who is not."""
 
-from collections import Counter
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from bidsapp.settings.participant import ScanMethod
 from bidsapp.workflows.group.settings import GroupSettings
 
 # Scans that differ in these may be analysed together.
-FREE_SETTINGS = {"random_seed", "fix_gradients"}
+FREE_SETTINGS: dict[str, Any] = {"random_seed": 0, "fix_gradients": False}
 QC_COLUMNS = [
     *("status", "reason", "protocol", "registration_correlation", "gradient_check", "angle_deg"),
     *("max_motion_mm", "paths_ok", "paths_bridged", "paths_missing", "brain_volume_ml"),
@@ -123,6 +123,11 @@ def _cautions(done: dict[ScanFiles, dict[str, Any]]) -> list[str]:
             f"THE GRADIENT TABLES OF {len(suspect)} SCANS LOOK WRONG, and spoil these results: "
             f"{', '.join(suspect[:10])}. Run them again with --fix-gradients, or exclude them."
         )
+    if in_fluid := [files.name for files, qc in done.items() if qc.get("paths_in_fluid")]:
+        cautions.append(
+            f"Paths run through fluid in {len(in_fluid)} of the scans: {', '.join(in_fluid[:10])}. "
+            "Their warnings in qc.tsv say where."
+        )
     for key, what_to_do in advice.items():
         counts = Counter(qc.get(key) for qc in done.values())
         if len(counts) > 1:
@@ -136,7 +141,6 @@ def _cautions(done: dict[ScanFiles, dict[str, Any]]) -> list[str]:
 def _common_method(done: dict[ScanFiles, dict[str, Any]], atlas: Atlas) -> ScanMethod:
     """The method that all scans share. A mixture is refused."""
     methods = {files: files.method_in(qc) for files, qc in done.items()}
-    first, common = next(iter(methods.items()))
     for files, method in methods.items():
         if method.atlas_checksum != atlas.checksum:
             raise BadDataError(
@@ -144,13 +148,17 @@ def _common_method(done: dict[ScanFiles, dict[str, Any]], atlas: Atlas) -> ScanM
                 f"run's ({atlas.name}), or another version of it.\n"
                 "Give both levels the same --atlas."
             )
-        for key in sorted(vars(method).keys() - FREE_SETTINGS):
-            if (own := getattr(method, key)) != (other := getattr(common, key)):
-                raise BadDataError(
-                    f"{files.qc} was made with {key} {own}, but {first.name} "
-                    f"with {other}.\nRun the participant level with one set of options for all."
-                )
-    return common
+    kinds = defaultdict(list)
+    for files in sorted(methods, key=lambda files: files.qc.stat().st_mtime):
+        kinds[replace(methods[files], **FREE_SETTINGS)].append(files)
+    if len(kinds) > 1:
+        flags = {kind: kind.flags_against(kinds) for kind in kinds}
+        found = "; ".join(f"{len(s)} with {flags[k]}, like {s[0].qc}" for k, s in kinds.items())
+        raise BadDataError(
+            f"The scans were not made alike: {found}.\nRun the participant level with one set of "
+            f"options for all. To go on as the study began, give it {next(iter(flags.values()))}."
+        )
+    return next(iter(methods.values()))
 
 
 def _shared(method: ScanMethod) -> dict[str, Any]:

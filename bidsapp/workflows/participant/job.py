@@ -2,6 +2,7 @@
 
 import logging
 import traceback
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -54,6 +55,15 @@ class ScanJob:
             method = replace(method, fix_gradients=stored.fix_gradients)
         is_same = (stored, qc.get("Inputs"), qc.get("SoftwareVersion")) == (method, inputs, VERSION)
         return is_same and is_complete(files, method)
+
+    def earlier_flags(self, atlas: Atlas) -> str:
+        """The options of the stored results that differ from this run's, if there are any."""
+        files = self._files(atlas)
+        with suppress(TractpathError):
+            qc = files.read_qc()
+            if qc and qc.get("status") == "ok":
+                return files.method_in(qc).flags_against([self._method(atlas)])
+        return ""
 
     def run(self) -> dict[str, Any]:
         """Returns the scan's `status`, with its `warnings`, or the `reason` and any `traceback`."""

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -28,6 +28,11 @@ log = logging.getLogger(__name__)
 BASE_BYTES, BYTES_PER_VALUE, BYTES_PER_FIBER = 1e9, 8, 10_000
 MEMORY_SHARE = 0.75
 
+REPLACED = (
+    "The results of %d of the scans were made with %s, and will be replaced. To keep them, and "
+    "add scans in the same way, stop now and give those options."
+)
+
 Outcomes = Iterator[tuple[ScanJob, dict[str, Any]]]
 
 
@@ -48,6 +53,8 @@ def run_participant(settings: ParticipantSettings) -> dict[str, str]:
                 log.info("%s: already done with these inputs and settings", source.name)
             else:
                 due.append(job)
+        for flags, count in Counter(filter(None, (j.earlier_flags(atlas) for j in due))).items():
+            log.warning(REPLACED, count, flags)
         for number, (job, outcome) in enumerate(_run_all(due, atlas, settings), start=1):
             _tell(job.source.name, outcome, f"{number} of {len(due)}")
             skipped += outcome["status"] == "skipped"

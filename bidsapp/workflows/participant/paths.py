@@ -4,20 +4,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from bidsapp import polylines
-from bidsapp.arrays import Floats, Integers
-from bidsapp.atlas import Atlas, PathDefinition, Region
+from bidsapp.arrays import Booleans, Floats, Integers
+from bidsapp.atlas import Atlas, Region
 from bidsapp.compiled import in_threads
 from bidsapp.errors import BadDataError
 from bidsapp.fibers import Fibers
 from bidsapp.images import Image
-from bidsapp.paths.extraction import Anatomy, Bundle, FoundPath, MissingPath, extract_path
-from bidsapp.paths.sampling import Sampler
+from bidsapp.paths.anatomy import PIECE_MM, Anatomy, Bundle
+from bidsapp.paths.extraction import FoundPath, MissingPath, extract_path
+from bidsapp.paths.profiles import Profiler, meets_cavity
+from bidsapp.paths.sampling import MOST_FLUID
 from bidsapp.results import POSITION, TEMPLATE_POSITION
 from bidsapp.settings.participant import ScanMethod
 
-QUALITY_COLUMNS = ["length_mm", "bridged_fraction", "inside_fraction", "angle_deg"]
+COLUMNS = [
+    *("path", "region", "hemisphere", "status", "reason", "fibers", "length_mm"),
+    *("bridged_fraction", "inside_fraction", "angle_deg", "fluid_fraction"),
+]
 
 
 def measure_paths(
@@ -29,72 +35,58 @@ def measure_paths(
     scalars: dict[str, Image | None],
     method: ScanMethod,
     threads: int,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for every path of the atlas, and a row for every point of those that were found."""
-    literal = method.path_method == "literal"
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """A row for each path of the atlas; one for each point found; and the paths in cavities."""
+    tractogram = fibers.pieces(PIECE_MM)
 
     def paths_of(region: Region) -> dict[str, FoundPath | MissingPath]:
         mask = Image(anatomy.labels.data == region.index, anatomy.labels.grid)
-        bundle = Bundle(fibers.select(bundles[region.index]), mask, method.smoothing)
+        bundle = Bundle(fibers.select(bundles[region.index]), mask, method.smoothing, tractogram)
         own = [definition for definition in atlas.paths if definition.region == region]
-        return {d.name: extract_path(d, bundle, anatomy, literal=literal) for d in own}
+        return {d.name: extract_path(d, bundle, anatomy, method.path_method) for d in own}
 
     found: dict[str, FoundPath | MissingPath] = {}
     for paths in in_threads(paths_of, atlas.regions, threads):
         found |= paths
 
-    samplers = [Sampler(metrics, anatomy.mask, method.smoothing)]
-    brain = Image(anatomy.mask, anatomy.labels.grid)
-    for name, image in scalars.items():
-        if image is not None:
-            known = brain.lookup(image.grid.centers()) & np.isfinite(image.data)
-            samplers.append(Sampler({name: image}, known, method.smoothing))
-
-    def sample(points: Floats) -> dict[str, Floats]:
-        values: dict[str, Floats] = {
-            name: np.full(len(points), np.nan) for name in metrics | scalars
-        }
-        for sampler in samplers:
-            in_tube = method.sampling == "tube"
-            values |= (
-                sampler.in_tube(points, metrics["fa"]) if in_tube else sampler.at_points(points)
-            )
-        return values
-
-    rows, profiles = [], []
+    profiler = Profiler(metrics, scalars, anatomy.mask, method.sampling, method.smoothing)
+    rows, profiles, cavities = [], [], []
     for definition in atlas.paths:
         path = found[definition.name]
-        rows.append(_path_row(definition, path, len(bundles[definition.region.index])))
-        if isinstance(path, FoundPath):
-            profiles.append(_profile(definition.name, path, sample(path.points)))
+        region = definition.region
+        row = {"path": definition.name, "region": region.name, "hemisphere": definition.hemisphere}
+        size = {"fibers": len(bundles[region.index])}
+        if isinstance(path, MissingPath):
+            rows.append(row | size | {"status": "missing", "reason": path.reason})
+        else:
+            values, fluid = profiler(path.points)
+            rows.append(row | size | _verdict(path, fluid > MOST_FLUID, method.omits_fluid))
+            if meets_cavity(fluid, definition.guide, atlas.template):
+                cavities.append(definition.name)
+            profiles.append(_profile(definition.name, path, values))
     if not profiles:
         raise BadDataError(
             f"Not one path was found; for {rows[0]['path']}, {rows[0]['reason']}.\n"
             "Check that the scan covers the brain, and that --fibers is in the thousands."
         )
-    return pd.DataFrame(rows), pd.concat(profiles)
+    return pd.DataFrame(rows, columns=COLUMNS), pd.concat(profiles), cavities
 
 
-def _path_row(
-    definition: PathDefinition, path: FoundPath | MissingPath, fibers: int
-) -> dict[str, Any]:
-    reason: str | None
-    if isinstance(path, MissingPath):
-        status = "missing"
-        reason = path.reason
-        quality = [np.nan] * len(QUALITY_COLUMNS)
-    else:
-        gap = path.bridged_fraction
-        status, reason = ("bridged", f"no fibre runs near {gap:.0%} of it") if gap else ("ok", None)
-        quality = [polylines.length(path.points), gap, path.inside_fraction, path.angle_deg]
+def _verdict(path: FoundPath, in_fluid: Booleans, omits_fluid: bool) -> dict[str, Any]:
+    """A found path's status, the reason for it, and the figures of its quality."""
+    gaps = [f"no fibre runs near {path.bridged_fraction:.0%} of it"] * bool(path.bridged_fraction)
+    if omits_fluid and in_fluid.any():
+        runs = (run for (run,) in ndimage.find_objects(ndimage.label(in_fluid)[0]))
+        stretches = ", ".join(f"{run.start} to {run.stop - 1}" for run in runs)
+        gaps.append(f"points {stretches} lie in fluid, and are n/a")
     return {
-        "path": definition.name,
-        "region": definition.region.name,
-        "hemisphere": definition.hemisphere,
-        "status": status,
-        "reason": reason,
-        "fibers": fibers,
-        **dict(zip(QUALITY_COLUMNS, quality, strict=True)),
+        "status": "bridged" if gaps else "ok",
+        "reason": "; ".join(gaps) or None,
+        "length_mm": polylines.length(path.points),
+        "bridged_fraction": path.bridged_fraction,
+        "inside_fraction": path.inside_fraction,
+        "angle_deg": path.angle_deg,
+        "fluid_fraction": in_fluid.mean(),
     }
 
 

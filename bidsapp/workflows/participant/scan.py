@@ -14,7 +14,7 @@ from bidsapp.io.bids.dwi import read_scalar
 from bidsapp.io.bids.other_tools import ScanInputs
 from bidsapp.io.derivatives.scan_results import ScanWriter
 from bidsapp.io.formats.tractograms import read_fibers
-from bidsapp.paths.extraction import Anatomy
+from bidsapp.paths.anatomy import Anatomy
 from bidsapp.quality.scan import check_fibers, check_registration, scan_quality
 from bidsapp.registration.register import register
 from bidsapp.settings.participant import ScanMethod
@@ -49,13 +49,13 @@ def process_scan(
     registration = register(fa, atlas.template, seen=models.seen, threads=threads)
     check_registration(registration)
     labels = registration.carry_labels(atlas.labels, mask, fa.grid)
-    anatomy = Anatomy(mask, models.seen, tensor, labels, registration)
+    anatomy = Anatomy(mask, models.seen, tensor, labels, registration, atlas.template)
 
     fibers, notes = _fibers(inputs, models, fa, method, threads)
     bundles = bundles_by_region(fibers, labels, [region.index for region in atlas.regions])
 
     log.info("%s: finding paths", source.name)
-    paths, profiles = measure_paths(
+    paths, profiles, cavities = measure_paths(
         atlas, anatomy, fibers, bundles, metrics, scalars, method, threads
     )
 
@@ -66,7 +66,7 @@ def process_scan(
     notes += [
         f"No {name} map was found, so {name} is n/a." for name in scalars if not scalars[name]
     ]
-    return scan_quality(models, anatomy, paths, notes)
+    return scan_quality(models, anatomy, paths, cavities, method.omits_fluid, notes)
 
 
 def _fibers(

@@ -20,12 +20,12 @@ FIBERS = 4000
 SITE = ["path", "point"]
 
 
-def run_twins(work: Path, voxel_size: str) -> tuple[Path, Path]:
+def run_twins(work: Path, voxel_size: str, *options: str) -> tuple[Path, Path]:
     """Simulate the twins and run the participant level, unless that is done. Gives both folders."""
     bids, output = (work / f"twins-{voxel_size}mm{end}" for end in ("", "-output"))
     if not (bids / "derivatives/truth/profiles.tsv").exists():
         tractpath("simulate", bids, *SIMULATION.split(), "--voxel-size", voxel_size)
-    tractpath(bids, output, "participant", "--fibers", FIBERS)
+    tractpath(bids, output, "participant", "--fibers", FIBERS, *options)
     return bids, output
 
 
@@ -72,11 +72,13 @@ def compare(measured: pd.DataFrame, planted: pd.DataFrame, model: str) -> dict[s
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog="Other options go to the participant level."
+    )
     parser.add_argument("work", type=Path)
     parser.add_argument("--voxel-size", default="2")
-    given = parser.parse_args()
-    bids, output = run_twins(given.work, given.voxel_size)
+    given, options = parser.parse_known_args()
+    bids, output = run_twins(given.work, given.voxel_size, *options)
     tractpath(bids, output, "group", "--metrics", "fa", "--analyses", "paths", "skeleton")
 
     planted = twin_fits(bids, read(bids / "derivatives/truth/profiles.tsv"))

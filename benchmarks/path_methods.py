@@ -95,7 +95,8 @@ def followed(before: ByPath, after: ByPath, shift: Floats) -> list[float]:
         tangents = polylines.tangents(before[name])
         across = shift - tangents * (tangents @ shift)[:, None]
         if (across**2).sum(axis=1).mean() > shift @ shift / 4:
-            shares.append(np.vdot(after[name] - before[name], across) / np.vdot(across, across))
+            moved = np.vdot(after[name] - before[name], across)
+            shares.append(float(moved / np.vdot(across, across)))
     return shares
 
 

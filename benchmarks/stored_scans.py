@@ -105,7 +105,13 @@ class StoredScan:
     def profiles(self, method: Method, metric: str = "fa") -> ByPath:
         metrics = {"fa": self.anatomy.tensor.fa, "md": self.anatomy.tensor.md}
         profiler = Profiler(metrics, {}, self.anatomy.mask, method.sampling, method.smoothing)
-        return {name: profiler(line)[0][metric] for name, line in self.lines(method.path).items()}
+        guides = {path.name: path.guide for path in packaged_atlas().paths}
+        return {
+            name: profiler(line, self.anatomy.section(guides[name], line, method.smoothing))[0][
+                metric
+            ]
+            for name, line in self.lines(method.path).items()
+        }
 
 
 def matched(

@@ -12,6 +12,7 @@ from bidsapp.diffusion.tensor import TensorMaps
 from bidsapp.fibers import Fibers, Pieces
 from bidsapp.images import Image, bounding_box
 from bidsapp.paths.density import CORRIDOR_HALF_WIDTH_MM, fiber_density
+from bidsapp.paths.sampling import SECTION_SIGMAS_MM, Kernel
 from bidsapp.registration.register import Registration
 from bidsapp.registration.transforms import Warp
 
@@ -22,6 +23,8 @@ PIECE_MM = 1.0
 MARGIN_MM = 3.0
 # Blurred by this FWHM, twice a small lesion's width, a deformation no longer bends around one.
 STEADY_SMOOTHING_MM = 20.0
+# Where the template is empty, a section keeps its plain Gaussian weights.
+LEAST_TEMPLATE_FA = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,17 @@ class Anatomy:
         """The transform from the template into the scan, without its fine deformation."""
         warp = self.registration.template_to_scan
         return Warp(warp.affine, warp.displacement.smoothed(STEADY_SMOOTHING_MM))
+
+    def section(self, guide: Floats, path: Floats, smoothing_mm: float) -> Kernel:
+        """The weights about a path (n, 3), shaped as the template's bundle is about its guide.
+
+        The shape moves with the path. It keeps a thin bundle's flanks out of the mean, and does
+        not depend on the values that it weighs.
+        """
+        kernel = Kernel.about(path, SECTION_SIGMAS_MM, smoothing_mm)
+        about_guide = kernel.points + (self.registration.template_to_scan(guide) - path)[:, None]
+        fa = self.template.sample(self.registration.scan_to_template(about_guide.reshape(-1, 3)))
+        return kernel.drawn_to(np.maximum(fa, LEAST_TEMPLATE_FA).reshape(kernel.weights.shape))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from bidsapp.paths.anatomy import Anatomy, Bundle
 from bidsapp.paths.density_path import damage_along, density_path
 from bidsapp.paths.literal import literal_path
 from bidsapp.paths.ridge import ridge_path
-from bidsapp.paths.sampling import section_means
+from bidsapp.paths.sampling import Kernel
 
 # With a larger share of bridged points a `ridge` or `literal` path is missing. A `density` path
 # is not, since a lesion takes the fibres away, and the worst cases would drop out of a study.
@@ -28,8 +28,8 @@ MOST_UNMASKED = 0.1
 LEAST_INSIDE = 0.5
 # The guide is smoothed once it is in the scan, to take out the deformation's small ripples.
 GUIDE_SMOOTHING_MM = 2.0
-# FA is compared with the template's after this much smoothing (FWHM).
-DAMAGE_SMOOTHING_MM = 3.0
+# FA is compared with the template's within a Gaussian of these widths, across and along.
+DAMAGE_SIGMAS_MM = (1.62, 1.37)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +95,8 @@ def extract_path(
 def _along_density(
     definition: PathDefinition, guide: Floats, bundle: Bundle, anatomy: Anatomy
 ) -> Floats:
-    found = section_means(anatomy.tensor.fa, guide, DAMAGE_SMOOTHING_MM)
-    expected = section_means(anatomy.template, definition.guide, DAMAGE_SMOOTHING_MM)
+    found = Kernel.about(guide, DAMAGE_SIGMAS_MM, 0).means(anatomy.tensor.fa)
+    expected = Kernel.about(definition.guide, DAMAGE_SIGMAS_MM, 0).means(anatomy.template)
     spacing = polylines.length(guide) / (len(guide) - 1)
     damage = damage_along(found / np.maximum(anatomy.fa_scale * expected, 1e-6), spacing)
     guide = guide + damage[:, None] * (anatomy.steady_warp(definition.guide) - guide)

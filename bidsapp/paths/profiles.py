@@ -5,7 +5,7 @@ import numpy as np
 from bidsapp.arrays import Booleans, Floats
 from bidsapp.diffusion.fluid import fluid_voxels
 from bidsapp.images import Image
-from bidsapp.paths.sampling import MOST_FLUID, Sampler
+from bidsapp.paths.sampling import MOST_FLUID, Kernel, Sampler
 from bidsapp.paths.sections import Sections, square
 
 # The template shows fluid or cortex where its FA is lower than this. Within the distance (mm) of
@@ -40,13 +40,13 @@ class Profiler:
                 known = usable.lookup(image.grid.centers()) & np.isfinite(image.data)
                 self._samplers.append(Sampler({name: image}, known, smoothing_mm))
 
-    def __call__(self, path: Floats) -> tuple[dict[str, Floats], Floats]:
-        """Each metric (n,) at the points (n, 3) of a path, and the share of fluid (n,) there."""
-        fluid = self._fluid.in_section(path)["share"]
+    def __call__(self, path: Floats, section: Kernel) -> tuple[dict[str, Floats], Floats]:
+        """Each metric (n,) along a path (n, 3), and the share of fluid (n,) in its `section`."""
+        fluid = self._fluid.in_section(section)["share"]
         values: dict[str, Floats] = {name: np.full(len(path), np.nan) for name in self._names}
         for sampler in self._samplers:
             if self._sampling == "section":
-                means = sampler.in_section(path).items()
+                means = sampler.in_section(section).items()
                 values |= {name: np.where(fluid > MOST_FLUID, np.nan, mean) for name, mean in means}
             elif self._sampling == "tube":
                 values |= sampler.in_tube(path, self._fa)

@@ -1,5 +1,6 @@
 """Tract profiles: measuring images along a path."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +12,46 @@ from bidsapp.paths.sections import Sections, square
 
 # The Gaussian widths of a section and of a tube, across the path and along it. The smoothing
 # widens both.
-SECTION_SIGMAS_MM = (1.0, 0.5)
+SECTION_SIGMAS_MM = (1.25, 1.25)
 TUBE_SIGMAS_MM = (1.2, 3.25)
-# In a tube, weights also grow with this power of FA. That keeps the mean to the bundle's core,
-# but also hides whatever lowers FA in a part of it.
+# Weights also grow with this power of FA, which keeps the mean to the bundle's core. A section
+# takes the template's FA. A tube takes the scan's own, and so hides whatever lowers it.
 CORE_POWER = 3
 # A sample lies in fluid if more than this share of its weight does.
 MOST_FLUID = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """`weights` (n, m) on `points` (n, m, 3) across a path, and a sigma `along` it, in points."""
+
+    points: Floats
+    weights: Floats
+    along: float
+
+    @classmethod
+    def about(cls, path: Floats, sigmas_mm: tuple[float, float], smoothing_mm: float) -> "Kernel":
+        """A Gaussian about each point (n, 3), across the path and along it."""
+        across, along = np.hypot(sigmas_mm, smoothing_mm * SIGMA_PER_FWHM)
+        sections = Sections.along(path)
+        disc = square(2.5 * across, across / 2).reshape(-1, 2)
+        weights = np.exp(-(disc**2).sum(axis=1) / (2 * across**2))
+        return cls(
+            sections.to_world(disc), np.tile(weights, (len(path), 1)), along / sections.spacing
+        )
+
+    def drawn_to(self, fa: Floats) -> "Kernel":
+        """With more weight where the `fa` (n, m) at its points is high."""
+        return replace(self, weights=self.weights * fa**CORE_POWER)
+
+    def means(self, image: Image) -> Floats:
+        """The image's weighted mean (n, ...) about each point of the path."""
+        neighbours = ndimage.gaussian_filter1d(
+            np.eye(len(self.points)), self.along, mode="constant"
+        )
+        shares = self.weights / self.weights.sum(axis=1, keepdims=True)
+        discs = np.einsum("sp,sp...->s...", shares, image.sample(self.points))
+        return neighbours / neighbours.sum(axis=1, keepdims=True) @ discs
 
 
 class Sampler:
@@ -44,16 +78,16 @@ class Sampler:
         """One sample of the smoothed images at each point (n, 3), as in the paper."""
         return self._named(_normalized(self._smoothed.sample(path)))
 
-    def in_section(self, path: Floats) -> dict[str, Floats]:
-        """The mean over a thin cross-section at each point (n, 3), with fixed weights."""
-        return self._named(_normalized(section_means(self._stack, path, self._smoothing_mm)))
+    def in_section(self, section: Kernel) -> dict[str, Floats]:
+        """The mean over the cross-section at each point of a path."""
+        return self._named(_normalized(section.means(self._stack)))
 
     def in_tube(self, path: Floats, fa: Image) -> dict[str, Floats]:
         """The mean over a stretch of tube about each point (n, 3), weighted towards high FA."""
-        points, weights, along = _discs(path, TUBE_SIGMAS_MM, self._smoothing_mm)
-        weights = weights * fa.sample(points) ** CORE_POWER
-        means = _normalized(np.einsum("sp,spc->sc", weights, self._stack.sample(points)))
-        sums = ndimage.gaussian_filter1d(np.nan_to_num(means), along, axis=0, mode="constant")
+        tube = Kernel.about(path, TUBE_SIGMAS_MM, self._smoothing_mm)
+        tube = tube.drawn_to(fa.sample(tube.points))
+        means = _normalized(np.einsum("sp,spc->sc", tube.weights, self._stack.sample(tube.points)))
+        sums = ndimage.gaussian_filter1d(np.nan_to_num(means), tube.along, axis=0, mode="constant")
         return self._named(np.where(np.isnan(means), np.nan, _normalized(sums)))
 
     @cached_property
@@ -63,25 +97,6 @@ class Sampler:
     def _named(self, means: Floats) -> dict[str, Floats]:
         in_tissue = means[:, -2:-1] * (1 - MOST_FLUID) <= 1
         return dict(zip(self._names, np.where(in_tissue, means[:, :-2], np.nan).T, strict=True))
-
-
-def section_means(image: Image, path: Floats, smoothing_mm: float) -> Floats:
-    """The Gaussian-weighted mean (n, ...) of an image in the section at each point (n, 3)."""
-    points, weights, along = _discs(path, SECTION_SIGMAS_MM, smoothing_mm)
-    neighbours = ndimage.gaussian_filter1d(np.eye(len(path)), along, mode="constant")
-    discs = np.einsum("p,sp...->s...", weights / weights.sum(), image.sample(points))
-    return neighbours / neighbours.sum(axis=1, keepdims=True) @ discs
-
-
-def _discs(
-    path: Floats, sigmas_mm: tuple[float, float], smoothing_mm: float
-) -> tuple[Floats, Floats, float]:
-    """Points (n, m, 3) across the path, their weights (m,), and the sigma along it in points."""
-    across, along = np.hypot(sigmas_mm, smoothing_mm * SIGMA_PER_FWHM)
-    sections = Sections.along(path)
-    disc = square(2.5 * across, across / 2).reshape(-1, 2)
-    weights = np.exp(-(disc**2).sum(axis=1) / (2 * across**2))
-    return sections.to_world(disc), weights, along / sections.spacing
 
 
 def _normalized(sums: Floats) -> Floats:

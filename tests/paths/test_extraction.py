@@ -12,7 +12,7 @@ from bidsapp.diffusion.tensor import fit_tensor
 from bidsapp.images import Image
 from bidsapp.paths.anatomy import Anatomy, Bundle
 from bidsapp.paths.extraction import extract_path
-from bidsapp.paths.sampling import Sampler
+from bidsapp.paths.sampling import SECTION_SIGMAS_MM, Kernel, Sampler
 from bidsapp.registration.register import Registration
 from bidsapp.registration.transforms import Warp
 from bidsapp.tracking.hough import track
@@ -136,7 +136,11 @@ def in_uniform_tube(sampler, path):
     return sampler.in_tube(path, Image(np.full(GRID.shape, 0.5), GRID))
 
 
-@pytest.mark.parametrize("method", [Sampler.at_points, Sampler.in_section, in_uniform_tube])
+def in_round_section(sampler, path):
+    return sampler.in_section(Kernel.about(path, SECTION_SIGMAS_MM, 3.0))
+
+
+@pytest.mark.parametrize("method", [Sampler.at_points, in_round_section, in_uniform_tube])
 def test_sampling_follows_a_ramp_and_ignores_what_is_outside_the_mask(method):
     x, y, _ = np.moveaxis(GRID.centers(), -1, 0)
     sampler = Sampler({"ramp": Image(y, GRID), "flat": Image(0 * y + 0.7, GRID)}, x < 2, 3.0)

@@ -59,7 +59,8 @@ def measure_paths(
         if isinstance(path, MissingPath):
             rows.append(row | size | {"status": "missing", "reason": path.reason})
         else:
-            values, fluid = profiler(path.points)
+            section = anatomy.section(definition.guide, path.points, method.smoothing)
+            values, fluid = profiler(path.points, section)
             rows.append(row | size | _verdict(path, fluid > MOST_FLUID, method.omits_fluid))
             if meets_cavity(fluid, definition.guide, atlas.template):
                 cavities.append(definition.name)

@@ -16,7 +16,7 @@ from bidsapp.execution.processes import in_processes
 
 # It has no `__main__` guard. Each worker holds a lock for as long as it lives.
 SCRIPT = """
-import fcntl, logging, sys, time
+import fcntl, logging, signal, sys, time
 sys.path.insert(0, {root!r})
 from bidsapp.execution.processes import in_processes
 
@@ -26,6 +26,8 @@ def hold(name):
     time.sleep(float(sys.argv[1]))
     return lock.close() or name
 
+# A shell's background job starts out deaf to Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 logging.basicConfig(stream=sys.stdout, format="%(message)s")
 print("begun", flush=True)
 print(sorted(result for _, result in in_processes(hold, ["a", "b"], 2)))

@@ -67,7 +67,8 @@ def test_a_cavity_is_warned_of_and_none_of_its_values_reaches_the_group(
         .groupby("scan")["md"]
     )
     assert md.max().max() < 1.3e-3
-    assert md.count()["sub-f001a"] <= md.count()["sub-f001b"] - len(gap) + 1
+    # Elastic matching may shrink or stretch the gap by up to a factor of two.
+    assert 0.5 <= (md.count()["sub-f001b"] - md.count()["sub-f001a"]) / len(gap) <= 2
     on_skeleton = np.load(output / "group/skeleton/md.npy")
     assert np.nanmax(on_skeleton) < 2e-3
 

@@ -37,8 +37,11 @@ def run(real_data, tmp_path):
 
 
 def assert_same_table(found, stored, **tolerance):
-    stored = read(stored)
-    pd.testing.assert_frame_equal(read(found)[stored.columns], stored, **tolerance)
+    found, stored = read(found), read(stored)
+    # Two scans lie equally far out along their one mode of shape, so rounding picks its sign.
+    if "mode1" in stored:
+        found["mode1"], stored["mode1"] = found["mode1"].abs(), stored["mode1"].abs()
+    pd.testing.assert_frame_equal(found[stored.columns], stored, **tolerance)
 
 
 def test_every_analysis_runs_on_the_stored_scans_and_gives_the_stored_profiles(

@@ -11,7 +11,7 @@ from bidsapp.paths.sections import Sections, square
 # The template shows fluid or cortex where its FA is lower than this. Within the distance (mm) of
 # such a place, a sound scan's path may graze a ventricle, as the fornix and the tapetum do.
 NOT_WHITE_FA, BESIDE_MM = 0.15, 6.0
-# There only a larger share of fluid than this is unusual. Real sound scans reach 0.76.
+# There only a larger share of fluid than this is unusual.
 DEEP_IN_FLUID = 0.9
 
 

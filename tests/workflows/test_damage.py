@@ -35,6 +35,7 @@ def test_simulated_lesions_show_in_the_profiles(tmp_path, quick):
     assert (change["md"].groupby("path").min()[LESIONED] < -1.5e-4).all()
 
 
+@pytest.mark.slow
 def test_a_cavity_is_warned_of_and_none_of_its_values_reaches_the_group(
     study, finished, quick, capsys
 ):

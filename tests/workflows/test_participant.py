@@ -162,6 +162,7 @@ def test_an_image_that_is_no_brain_fails_with_a_reason(simulated, tmp_path, caps
     assert not (tmp_path / f"out/{SCAN}_desc-mdp_profiles.tsv").exists()
 
 
+@pytest.mark.slow
 def test_the_streamline_tracker_obeys_its_rules_and_gives_the_same_profiles(study, finished):
     bids, output = study
     options = "--tracker streamline --fibers 6000 --min-length 40 --preprocess none"

@@ -271,6 +271,7 @@ def test_a_profile_of_zeros_and_few_twins_are_warned_of(planted, capsys):
     assert "Only 10 families with an MZ pair" in warnings
 
 
+@pytest.mark.slow
 def test_the_snp_threshold_decides_which_tests_of_a_gwas_are_kept(planted):
     bed = ["--genotypes", planted.bed()]
     exact = planted.results("association", *bed, "--snps", *(f"rs{n}" for n in range(8)))
